@@ -1,0 +1,84 @@
+"""Where long work runs and who hears of its progress."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+WORKERS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Execution:
+    progress: Callable[[float], None] | None = None
+    scheduler: str | None = None
+
+
+_DEFAULT = Execution()
+_current: ContextVar[Execution] = ContextVar("execution", default=_DEFAULT)
+
+
+@contextmanager
+def running(*, progress: Callable[[float], None] | None = None, scheduler: str | None = None) -> Iterator[None]:
+    """Set how the methods called inside the ``with`` block run.
+
+    ``progress`` is called with the fraction done; an exception that it raises cancels the work.
+    ``scheduler`` is the address of a dask.distributed cluster on which to compute maps.
+    """
+    outer = _current.get()
+    token = _current.set(Execution(progress or outer.progress, scheduler or outer.scheduler))
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def current() -> Execution:
+    return _current.get()
+
+
+def report(fraction: float) -> None:
+    """Tell the caller how far the work is, and give it the chance to cancel."""
+    if progress := current().progress:
+        progress(fraction)
+
+
+@contextmanager
+def stage(start: float, end: float) -> Iterator[None]:
+    """Count the progress reported inside the block as the part from ``start`` to ``end`` of the whole."""
+    outer = current().progress
+    with running(progress=(lambda done: outer(start + (end - start) * done)) if outer else None):
+        yield
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(WORKERS, thread_name_prefix="seatrend")
+
+
+def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Yield ``function(item)`` in order from the shared pool, with progress. ``function`` must not use the pool.
+
+    Only a few items are queued at once, which bounds memory and lets other callers' items in between.
+    """
+    if len(items) == 1:
+        yield function(items[0])
+        return
+    queued: deque[Future[Result]] = deque()
+    try:
+        for done in range(len(items)):
+            for item in items[done + len(queued) : done + WORKERS + 1]:
+                queued.append(_pool().submit(function, item))
+            yield queued.popleft().result()
+            report((done + 1) / len(items))
+    finally:
+        for future in queued:
+            future.cancel()

@@ -1,0 +1,102 @@
+"""What every method shares: checks on its input, and the labels on its result."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from seatrend._version import __version__
+from seatrend.errors import SeatrendError
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+RESULT_FORMAT = 1
+# What a result, and so every export of it, keeps from the data.
+INHERITED = ("source", "credit", "synthetic", "selection")
+
+
+def name_of(data: xr.DataArray) -> str:
+    """What to call the data in a message."""
+    return "The series" if data.name is None else str(data.name)
+
+
+def check_input(data: object) -> xr.DataArray:
+    """Return the data sorted by time, or say why a method cannot take them."""
+    if isinstance(data, xr.Dataset):
+        names = ", ".join(map(str, data.data_vars))
+        raise SeatrendError(f"Got a Dataset with {names}; pick one variable, as in seatrend.variable(data, NAME).")
+    if not isinstance(data, xr.DataArray):
+        raise SeatrendError(f"Got {type(data).__name__}; a method takes an xarray DataArray with a time dimension.")
+    if "time" not in data.dims or data["time"].dtype.kind != "M":
+        raise SeatrendError(f"{name_of(data)} needs a time dimension that holds dates; seatrend.read gives it one.")
+    if data.dtype.kind not in "fiub":
+        raise SeatrendError(f"{name_of(data)} holds {data.dtype} values, not numbers.")
+    if data.size == 0:
+        raise SeatrendError(f"{name_of(data)} is empty. Widen the period or the selection.")
+    if np.isnat(data["time"].values).any():
+        raise SeatrendError(f"{name_of(data)} has values without a date. Drop them first.")
+    return data if data.indexes["time"].is_monotonic_increasing else data.sortby("time")
+
+
+def usable(values: np.ndarray, *, log: bool = False) -> np.ndarray:
+    """Values as a kernel wants them: logged on request, with NaN for what is infinite or has no log."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = np.log(values) if log else values
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def log_note(count: int) -> list[str]:
+    """The note that ``count`` values were lost to the log; none if none were."""
+    return [f"{count:,} value(s) at or below zero have no log and are treated as missing."] if count else []
+
+
+def units_of(data: xr.DataArray, *, log: bool = False, per_year: bool = False) -> str:
+    """The units of a quantity in the fitted scale."""
+    units = str(data.attrs.get("units", ""))
+    if log:
+        units = f"ln({units or data.name or 'value'})"
+    return f"{units} year-1".strip() if per_year else units
+
+
+def notes_of(labelled: xr.DataArray | xr.Dataset) -> list[str]:
+    """All that was assumed, dropped or averaged on the way to these data, a sentence each."""
+    return str(labelled.attrs.get("notes", "")).splitlines()
+
+
+def with_notes(labelled: Labelled, notes: Iterable[str]) -> Labelled:
+    lines = dict.fromkeys([*notes_of(labelled), *(" ".join(note.splitlines()) for note in notes)])
+    return labelled.assign_attrs(notes="\n".join(lines)) if lines else labelled
+
+
+def flag_attrs(meanings: Iterable[str]) -> dict[str, Any]:
+    """CF attributes for a variable of codes 0, 1, 2, ..., such as ``reason``."""
+    words = list(meanings)
+    return {"flag_values": np.arange(len(words), dtype=np.int8), "flag_meanings": " ".join(words)}
+
+
+def finish(
+    result: xr.Dataset, data: xr.DataArray, *, method: str, settings: Mapping[str, Any], notes: Iterable[str] = ()
+) -> xr.Dataset:
+    """Stamp a result with its method, settings, source and version, in attributes that NetCDF can store."""
+    stamped = result.assign_attrs(
+        {key: data.attrs[key] for key in INHERITED if key in data.attrs},
+        Conventions="CF-1.11",
+        method=method,
+        variable=str(data.name or ""),
+        settings=json.dumps(dict(settings), default=_plain),
+        seatrend_version=__version__,
+        seatrend_format=RESULT_FORMAT,
+    )
+    return with_notes(stamped, notes)
+
+
+def settings_of(result: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(result.attrs["settings"]))
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return (np.datetime_as_string(value, unit="auto") if value.dtype.kind == "M" else value).tolist()
+    return str(value)

@@ -1,0 +1,1 @@
+"""The front ends of seatrend: the dashboard and the command line. No statistics here."""

@@ -1,0 +1,3 @@
+from seatrend_dashboard.cli import main
+
+main()

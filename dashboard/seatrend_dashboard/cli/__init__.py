@@ -1,0 +1,57 @@
+"""The ``seatrend`` command. Command modules import the library only when they run, which keeps ``--help`` quick."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import click
+
+from seatrend import SeatrendError, __version__
+
+# Each is a module here, with a click command of the same name.
+COMMANDS = (
+    *("serve", "info", "series", "trend", "overlap", "mann-kendall", "stl", "dlm", "regimes"),
+    *("report", "fetch", "prepare"),
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        name = cmd_name.replace("-", "_")
+        return getattr(import_module(f"{__name__}.{name}"), name)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not args or args[0] not in (*COMMANDS, "--help", "-h", "--version"):
+            args = ["serve", *args]
+        return super().parse_args(ctx, args)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="seatrend")
+def commands() -> None:
+    """Trends, seasons, regimes and outliers in ocean-colour records.
+
+    With no command, or with only files, opens the dashboard.
+    """
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Bad input gets one line and status 2."""
+    try:
+        return commands.main(arguments, prog_name="seatrend", standalone_mode=False) or 0
+    except click.Abort:
+        click.echo("seatrend: interrupted.", err=True)
+        return 130
+    except (SeatrendError, click.ClickException, OSError) as error:
+        message = error.format_message() if isinstance(error, click.ClickException) else str(error)
+        click.echo(f"seatrend: {' '.join(message.split())}", err=True)
+        return 2
+
+
+def main() -> None:
+    sys.exit(run())
