@@ -23,7 +23,7 @@ _HOMES = {
     "running": "execution",
     "fit_trend": "trend",
     "align_sensors": "trend",
-    "trend_uncertainty": "trend",
+    "trend_uncertainty": "trend.planning",
     "mann_kendall": "kendall",
     "decompose": "stl",
     "tune_stl": "stl",
