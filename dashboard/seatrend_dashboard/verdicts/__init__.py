@@ -1,0 +1,1 @@
+"""Results in plain sentences, shared by commands and pages."""
