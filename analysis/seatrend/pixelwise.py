@@ -12,6 +12,10 @@ from seatrend.execution import in_threads
 BlockFunction = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 Tile = dict[Hashable, slice]
 
+# The key in a lazy variable's encoding for the coordinates at which its stored chunks start, by dimension.
+# Unlike sizes, these stay true when the variable is cropped.
+SEAMS = "seams"
+
 
 def map_pixels(
     function: BlockFunction,
@@ -54,3 +58,47 @@ def _tiles(dims: Sequence[Hashable], shape: tuple[int, ...], pixels: int) -> lis
         width = max(1, pixels // max(1, math.prod(shape[axis + 1 :])))
         cuts.append([slice(start, start + width) for start in range(0, size, width)])
     return [dict(zip(dims, tile, strict=True)) for tile in itertools.product(*cuts)]
+
+
+def is_lazy(data: xr.DataArray | xr.Variable) -> bool:
+    """Whether the values are still on disk, or yet to be computed."""
+    return not data._in_memory
+
+
+def _seams(data: xr.DataArray, dim: Hashable) -> np.ndarray:
+    """The indices along ``dim`` at which stored chunks start, and its end."""
+    size = data.sizes[dim]
+    if data.chunks:
+        return np.cumsum([0, *data.chunksizes[dim]])
+    if is_lazy(data) and dim in data.encoding.get(SEAMS, {}) and dim in data.indexes:
+        starts = np.searchsorted(data[dim].values, data.encoding[SEAMS][dim])
+        return np.unique(np.r_[0, starts, size])
+    if is_lazy(data) and (width := data.encoding.get("preferred_chunks", {}).get(dim)):
+        return np.r_[np.arange(0, size, width), size]
+    return np.arange(size + 1)
+
+
+def stored_by_history(data: xr.DataArray) -> bool:
+    """Whether a chunk of the data holds many times, so that places are cheaper to read than dates."""
+    return len(_seams(data, "time")) - 1 < data.sizes["time"] / 4
+
+
+def read_tiles(data: xr.DataArray, *, core: Sequence[str], limit: int) -> list[Tile]:
+    """Cut the dimensions outside ``core`` into tiles of at most ``limit`` bytes, along stored chunks if those fit."""
+    outer = [dim for dim in data.dims if dim not in core]
+    room = max(1, limit // (data.dtype.itemsize * math.prod(data.sizes[dim] for dim in core)))
+    seams = [_seams(data, dim) for dim in outer]
+    grains = [int(np.diff(edges).max(initial=1)) for edges in seams]
+    cuts = []
+    for axis in reversed(range(len(outer))):
+        edges = seams[axis]
+        # Leave room for one chunk along each earlier axis; a chunk too large for that is cut along those instead.
+        width = min(room, max(grains[axis], room // math.prod(grains[:axis])))
+        starts = [0]
+        while starts[-1] < edges[-1]:
+            reach = starts[-1] + width
+            seam = int(edges[np.searchsorted(edges, reach, side="right") - 1])
+            starts.append(seam if seam > starts[-1] else reach)
+        cuts.append(list(itertools.starmap(slice, itertools.pairwise(starts))))
+        room = max(1, room // int(np.diff(starts).max(initial=1)))
+    return [dict(zip(outer, tile, strict=True)) for tile in itertools.product(*reversed(cuts))]

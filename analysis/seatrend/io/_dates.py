@@ -1,0 +1,176 @@
+"""The dates of a grid file: from its time axis, or else from its name or coverage attributes."""
+
+import datetime
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import cftime
+import numpy as np
+import pandas as pd
+
+from seatrend.errors import SeatrendError
+from seatrend.io._stores import Stored
+from seatrend.timeaxis import STEPS
+
+
+class Unusable(SeatrendError):
+    """A sound file that holds no record: it lacks a grid, a variable or usable dates."""
+
+
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
+_CLIMATOLOGY = re.compile(r"L3[mb][._](MC|SC(SP|SU|AU|WI)|CU|WC|8DC)[._]")
+_PERIOD_WORDS = {
+    "daily": r"L3[mb][._]DAY[._]|-1D_DAILY|_DAY_",
+    "8-day": r"[._-]8D[._]",
+    "monthly": r"[._]MO[._]|-1M_MONTHLY",
+    "seasonal": r"L3[mb][._]SN(SP|SU|AU|WI)[._]",
+    "yearly": r"L3[mb][._]YR[._]",
+    "rolling 32-day": r"L3[mb][._]R32[._]",
+}
+_LENGTHS = {"daily": (0, 1.6), "8-day": (7.5, 9), "monthly": (26, 33), "seasonal": (85, 95), "yearly": (360, 368)}
+_YEAR = r"(?:19[789]|20\d)\d"
+_NAME_DATES = (
+    (rf"^[A-Z]({_YEAR}[0-3]\d\d)(?:{_YEAR}\d{{3}})?(?!\d)", "%Y%j", ""),
+    (rf"(?<!\d)({_YEAR}[-_.]?[01]\d[-_.]?[0-3]\d)(?!\d)", "%Y%m%d", ""),
+    (rf"(?<!\d)({_YEAR}[-_.]?[01]\d)(?!\d)", "%Y%m", "monthly"),
+    (rf"(?<!\d)({_YEAR}[0-3]\d\d)(?!\d)", "%Y%j", ""),
+)
+_COVERAGE = (
+    ("period_start_day", "period_end_day"),
+    ("time_coverage_start", "time_coverage_end"),
+    ("start_date", "stop_date"),
+)
+
+
+def refuse_climatology(path: Path, attrs: Mapping[str, Any], axis: Stored | None) -> None:
+    declared = "climatology" in (axis.attrs if axis else str(attrs.get("temporal_range", "")).lower())
+    if declared or _CLIMATOLOGY.search(path.name):
+        raise SeatrendError(
+            f"{path.name} is a climatology, a mean over many years, and has no place in a time series. "
+            "Move it away, or name the other files with a pattern."
+        )
+
+
+def period_in_name(path: Path) -> str:
+    """The length of the composite, as NASA, OC-CCI and GlobColour write it in a name; "" if unsaid."""
+    return next((period for period, pattern in _PERIOD_WORDS.items() if re.search(pattern, path.name)), "")
+
+
+def date_of_file(path: Path, attrs: Mapping[str, Any]) -> tuple[np.datetime64, str, str]:
+    """For a file with no time axis: the start of its period, the period's length, and where they were found."""
+    covered, period = _coverage(attrs)
+    period = period_in_name(path) or period
+    for pattern, layout, implied in _NAME_DATES:
+        for match in re.finditer(pattern, path.name):
+            try:
+                date = datetime.datetime.strptime(re.sub(r"\D", "", match[1]), layout)
+            except ValueError:
+                continue
+            return np.datetime64(date, "ns"), period or implied, "name"
+    if covered is not None:
+        return covered, period, "coverage attributes"
+    if year := re.fullmatch(rf"\D*({_YEAR})\D*", path.stem):
+        return np.datetime64(year[1], "ns"), "yearly", "name"
+    raise Unusable(
+        f"{path.name} has no time axis, and no date in its name or attributes. "
+        "Put the date in the name, as in chl_20150131.nc or chl_201501.nc."
+    )
+
+
+def _coverage(attrs: Mapping[str, Any]) -> tuple[np.datetime64 | None, str]:
+    for keys in _COVERAGE:
+        start, end = (pd.to_datetime(str(attrs.get(key, "")), errors="coerce", utc=True) for key in keys)
+        if pd.isna(start) or not 1700 < start.year < 2250:
+            continue
+        if pd.isna(end) or end < start:
+            return np.datetime64(start.date(), "ns"), ""
+        # A last day given without a time is included.
+        days = (end - start) / pd.Timedelta(days=1) + (keys[0] == "period_start_day")
+        period = next((name for name, (low, high) in _LENGTHS.items() if low <= days <= high), "")
+        if period in ("", "seasonal"):
+            return np.datetime64(start.date(), "ns"), period
+        # Orbits spill over both ends of a period, so only its middle is sure to lie inside it.
+        middle = np.array([(start + (end - start) * 0.499).tz_localize(None).to_datetime64()])
+        first = STEPS[period].start(STEPS[period].index(middle))[0]
+        on_calendar = abs(first - start.tz_localize(None).to_datetime64()) <= np.timedelta64(1, "D")
+        return first if on_calendar else np.datetime64(start.date(), "ns"), period
+    return None, ""
+
+
+def decode_times(path: Path, axis: Stored) -> tuple[np.ndarray, list[str]]:
+    """A time axis as datetime64, with NaT for a step that has no real date, and notes on what was assumed."""
+    values = np.atleast_1d(np.asarray(axis.values))
+    units = str(axis.attrs.get("units", "")).strip()
+    calendar = str(axis.attrs.get("calendar", "standard")).lower().replace("360", "360_day").replace("_day_day", "_day")
+    notes = []
+    if not values.size:
+        raise Unusable(f"The time axis of {path.name} is empty. Download the file again with a wider period.")
+    try:
+        if values.dtype.kind == "M":
+            times = values
+        elif values.dtype.kind not in "fiu":
+            times = pd.to_datetime([str(v).strip() for v in values], format="ISO8601", utc=True).tz_localize(None)
+        else:
+            fills = [axis.attrs.get(key, np.nan) for key in ("_FillValue", "missing_value")]
+            known = np.isfinite(values) & ~np.isin(values, fills) & (np.abs(values.astype(float)) < 1e30)
+            numbers = values[known] * axis.attrs.get("scale_factor", 1) + axis.attrs.get("add_offset", 0)
+            times = np.full(len(values), np.datetime64("NaT"), "M8[s]")
+            times[known] = _from_numbers(numbers, units, calendar)
+        times = pd.DatetimeIndex(times).as_unit("ns").values
+    except (ValueError, TypeError, OverflowError) as error:
+        raise Unusable(
+            f"The time axis of {path.name} does not hold dates: it starts at {values[0]} with "
+            f"{f'the units {units!r}' if units else 'no units'}. Give it units such as 'days since 1970-01-01'."
+        ) from error
+    real = times[~np.isnat(times)]
+    if not real.size:
+        raise Unusable(f"The time axis of {path.name} holds only missing values. Download the file again.")
+    if len(real) > 1 and np.timedelta64(0) < np.ptp(real) <= np.timedelta64(len(real), "s"):
+        raise Unusable(
+            f"The time axis of {path.name} is broken: its {len(real):,} steps all fall within seconds of "
+            f"{real[0].astype('M8[m]')}, so they count layers, not dates. Save the file again with its real dates."
+        )
+    if calendar not in _REAL_CALENDARS:
+        notes.append(f"Dates of the {calendar} model calendar were read as the real dates of the same name.")
+    if lost := len(times) - len(real):
+        notes.append(f"{lost:,} time step(s) of {path.name} have no real date and were dropped.")
+    return times, notes
+
+
+def _from_numbers(numbers: np.ndarray, units: str, calendar: str) -> np.ndarray:
+    unit, since, origin = units.lower().partition(" since ")
+    if not since:
+        return _from_bare_numbers(numbers, unit)
+    if unit.rstrip("s") in ("month", "year"):
+        start = pd.Timestamp(origin).tz_localize(None)
+        whole, part = np.divmod(np.round(numbers.astype(float) * (12 if unit[0] == "y" else 1), 3), 1)
+        months = np.datetime64(start, "M") + whole.astype("m8[M]")
+        return months.astype("M8[s]") + np.minimum(start.day - 1 + part * 30, 27).astype("m8[D]")
+    if unit.startswith("nanosecond"):
+        numbers, units = numbers // 1000, f"microseconds since {units.split(' since ')[1]}"
+    dates = cftime.num2date(numbers, units, calendar)
+    parts = np.array(
+        [(d.year, d.month, d.day, d.hour * 3600 + d.minute * 60 + d.second + d.microsecond / 1e6) for d in dates]
+    )
+    year, month, day, second = np.round(parts.reshape(-1, 4)).astype(np.int64).T
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    last = ((months + 1).astype("M8[D]") - months).astype(np.int64)
+    times = months.astype("M8[s]") + (np.minimum(day, last) - 1).astype("m8[D]") + second.astype("m8[s]")
+    # 30 February can stand for its month, but not for a day.
+    return times if len(set(months)) == len(months) else np.where(day > last, np.datetime64("NaT"), times)
+
+
+def _from_bare_numbers(numbers: np.ndarray, units: str) -> np.ndarray:
+    if ((numbers > 1800) & (numbers < 2200)).all() and units in ("", "year", "years", "yr", "decimal year"):
+        whole, part = np.divmod(numbers.astype(float), 1)
+        years = (whole - 1970).astype("m8[Y]") + np.datetime64("1970")
+        if np.allclose(part * 12, np.round(part * 12), atol=0.02):
+            return years + np.round(part * 12).astype("m8[M]")
+        return years.astype("M8[s]") + (part * 365.25 * 86400).astype("m8[s]")
+    digits = [str(int(number)) for number in numbers]
+    layout = {6: "%Y%m", 8: "%Y%m%d"}.get(len(digits[0]) if digits else 0)
+    if layout is None or not all("18" <= text[:2] <= "21" for text in digits):
+        raise ValueError(units)
+    return pd.to_datetime(digits, format=layout).values

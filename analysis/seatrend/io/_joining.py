@@ -1,0 +1,101 @@
+"""Several tables as the pieces of one record: its sensors, its parts in time, or different quantities."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from seatrend.errors import SeatrendError
+from seatrend.io._merging import Piece, sensor_labels
+from seatrend.io._names import family_of, mission_in, quantity_of, rank, same_units, subject_of
+from seatrend.io._sources import Listing, name_some
+from seatrend.results import notes_of
+
+Table = tuple[Listing, Path, xr.Dataset]
+_GENERIC = ("mean", "value", "values", "median", "average", "avg", "anomaly", "climatology")
+
+
+def table_pieces(tables: Sequence[Table]) -> list[Piece]:
+    """A piece for each quantity and sensor in the tables."""
+    found: dict[str, list[tuple[Table, xr.DataArray]]] = defaultdict(list)
+    prefixes = _prefixes(tables)
+    for table, prefix in zip(tables, prefixes, strict=True):
+        record = table[2]
+        alike = Counter(quantity_of(str(name)) for name in record.data_vars)
+        for name, data in record.data_vars.items():
+            data = data.reset_coords(drop=True).transpose("time", ...)
+            if f"{name}_below_limit" in record.coords:
+                data = data.assign_coords(below_limit=record[f"{name}_below_limit"].variable)
+            label = f"{prefix}_{name}" if prefix else str(name)
+            found[quantity_of(label) if alike[quantity_of(str(name))] == 1 else label].append(
+                (table, data.rename(label))
+            )
+
+    pieces = []
+    for quantity, members in found.items():
+        files = [(listing, path, _mission(path), data["time"].values) for (listing, path, _), data in members]
+        groups = defaultdict(list)
+        for member, label in zip(members, sensor_labels(files), strict=True):
+            groups[label].append(member)
+        pieces += [_joined(group, quantity, label) for label, group in groups.items()]
+    # Each table's reader has put its best column first; only chlorophyll overrides the order of the tables.
+    for piece in pieces:
+        piece.rank = 0 if piece.rank < 2 else 2
+    shared = Counter(piece.quantity for piece in pieces)
+    pieces.sort(key=lambda piece: -shared[piece.quantity])
+    if any(prefixes):
+        pieces[0].notes.append("The files hold different things, so their columns are named after them.")
+    return pieces
+
+
+def _mission(path: Path) -> str:
+    return mission_in(path.name) or mission_in(path.parent.name)
+
+
+def _prefixes(tables: Sequence[Table]) -> list[str]:
+    """What to put before each table's column names, so that a "mean" of one thing is not taken for that of another."""
+    columns = Counter(str(name).casefold() for _, _, record in tables for name in record.data_vars)
+    subjects = [subject_of(path) for _, path, _ in tables]
+    if len(set(subjects) - {""}) > 1 and any(columns[name] > 1 for name in _GENERIC):
+        return [subject or family_of(path) for subject, (_, path, _) in zip(subjects, tables, strict=True)]
+    # In one folder, tables that name no mission and are not parts of one another may be stations: keep them apart.
+    families = [family_of(path) for _, path, _ in tables]
+    one_folder = len({id(listing) for listing, _, _ in tables}) == 1
+    if one_folder and len(set(families)) > 1 and max(columns.values()) > 1:
+        return ["" if _mission(path) else family for family, (_, path, _) in zip(families, tables, strict=True)]
+    return [""] * len(tables)
+
+
+def _joined(members: Sequence[tuple[Table, xr.DataArray]], quantity: str, sensor: str) -> Piece:
+    paths = [path for (_, path, _), _ in members]
+    notes = [f"{path.name}: {note}" for (_, path, record), _ in members for note in notes_of(record)]
+    data = members[0][1]
+    if len(members) > 1:
+        parts = [part for _, part in members]
+        if not all(same_units(data.attrs.get("units", ""), part.attrs.get("units", "")) for part in parts):
+            raise SeatrendError(f"{name_some(paths)} give {data.name} in different units. Convert them to one.")
+        if any("below_limit" in part.coords for part in parts):
+            unmarked = [part.assign_coords(below_limit=part["time"].isnull()) for part in parts]
+            parts = [part if "below_limit" in part.coords else bare for part, bare in zip(parts, unmarked, strict=True)]
+        try:
+            data = xr.concat(parts, "time", join="exact", coords="minimal", compat="override")
+        except ValueError:
+            raise SeatrendError(f"{name_some(paths)} are on different grids. Keep one grid to a folder.") from None
+        order = np.argsort(data["time"].values, kind="stable")
+        owners = np.repeat(np.arange(len(parts)), [part.sizes["time"] for part in parts])[order]
+        data = data.isel(time=order)
+        times, values = data["time"].values, data.values
+        repeats = np.flatnonzero(times[1:] == times[:-1]) + 1
+        for row in repeats:
+            if not np.array_equal(values[row], values[row - 1], equal_nan=True):
+                raise SeatrendError(
+                    f"{name_some(paths[owner] for owner in owners[row - 1 : row + 1])} give different {data.name} for "
+                    f"{times[row].astype('M8[D]')}. Keep one; or, if they are sensors, name them one after the other."
+                )
+        if repeats.size:
+            notes.append(f"{repeats.size:,} row(s) that repeat another file's exactly were dropped.")
+        data = data.drop_isel(time=repeats)
+    attrs = {key: value for key, value in members[0][0][2].attrs.items() if key != "notes"}
+    return Piece(data, quantity, sensor, rank(str(data.name), data.attrs), paths, attrs, notes)

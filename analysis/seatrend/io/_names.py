@@ -1,0 +1,96 @@
+"""What the names of files, variables and units say: the mission, the quantity, the scale."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+# The first match wins, so a platform comes before its bare instrument. Old NASA names are a letter and two dates.
+_MISSIONS = {
+    "SeaWiFS": r"seawifs|seastar|\bswf\b|erdsw|^s\d{7}",
+    "MODIS-Terra": r"terra modis|modis ?terra|\bmodist\b|^t\d{7}",
+    "MODIS-Aqua": r"\baqua\b|modisaqua|\bmodisa\b|erdmh1|^a\d{7}",
+    "MODIS": r"modis",
+    "MERIS": r"meris|envisat|^m\d{7}",
+    "VIIRS-NOAA20": r"jpss ?1|noaa ?20\b|viirsj1",
+    "VIIRS-NOAA21": r"jpss ?2|noaa ?21\b|viirsj2",
+    "VIIRS-SNPP": r"snpp|suomi|viirsn\b|nesdisvhn|^v\d{7}",
+    "VIIRS": r"viirs",
+    "OLCI-A": r"\bs3a\b|olci ?a\b|sentinel ?3a",
+    "OLCI-B": r"\bs3b\b|olci ?b\b|sentinel ?3b",
+    "OLCI": r"olci",
+    "PACE-OCI": r"\bpace\b",
+    "CZCS": r"czcs|^c\d{7}",
+    "OCTS": r"\bocts\b|^o\d{7}",
+    "SGLI": r"sgli",
+    "GOCI": r"\bgoci",
+}
+_SAME_QUANTITY = {
+    "chlorophyll": r"(chl|chlor|chloro|chlorophyll|chlorophylle)(a|1|1mean|aconcentration)?",
+    "kd490": r"kd?490(mean)?",
+    "sst": r"sst|analysedsst|seasurfacetemperature",
+}
+_SUBJECTS = {
+    "chl": r"chl\w*",
+    "kd490": r"kd?\s?490|kd",
+    "sst": r"sst\d?|temp|temperature",
+    **{word: word for word in ("salinity", "turbidity", "discharge", "wind", "rain", "par", "poc", "pic", "spm")},
+}
+_ANCILLARY = re.compile(
+    r"palette|flag|count|(^|_)(n?obs|num|mask|qual\w*|qc|bias|rmsd|error|err|sd|std|stdev|uncertainty|weights?)(_|$)",
+    re.IGNORECASE,
+)
+
+
+def _words(text: str) -> str:
+    return re.sub(r"[\W_]+", " ", text.lower()).strip()
+
+
+def mission_in(text: str) -> str:
+    """The one mission that a name speaks of; "" for none, or for a merged product."""
+    words = _words(text)
+    found = [mission for mission, pattern in _MISSIONS.items() if re.search(pattern, words)]
+    return found[0] if len({mission.split("-")[0] for mission in found}) == 1 else ""
+
+
+def instruments_in(attrs: Mapping[str, Any]) -> list[str]:
+    text = str(attrs.get("instrument") or attrs.get("sensor_name") or attrs.get("sensor") or "")
+    return [name.strip() for name in re.split(r"[,;+]", text) if name.strip()]
+
+
+def family_of(path: Path) -> str:
+    """A file's name without its dates: what the files of one record have in common."""
+    return re.sub(r"\d{4,}([-_.]\d\d(?!\d)){0,2}", "", path.stem).strip("-_. ")
+
+
+def subject_of(path: Path) -> str:
+    """The quantity that a file's name speaks of, if it is a usual one."""
+    return next((name for name, pattern in _SUBJECTS.items() if re.search(rf"\b({pattern})\b", _words(path.stem))), "")
+
+
+def quantity_of(name: str) -> str:
+    """The same word for the names that providers give to one quantity, such as chlor_a, CHL and chlorophyll."""
+    letters = _words(name).replace(" ", "")
+    return next((key for key, pattern in _SAME_QUANTITY.items() if re.fullmatch(pattern, letters)), name.casefold())
+
+
+def rank(name: str, attrs: Mapping[str, Any]) -> int:
+    """Lower for a variable that is more likely the one wanted: chlorophyll first, flags and counts last."""
+    if _ANCILLARY.search(name) or "flag_meanings" in attrs or attrs.get("units") == "count":
+        return 3
+    if quantity_of(name) == "chlorophyll":
+        return 0
+    return 1 if name.lower().startswith("chl") or "chlorophyll" in str(attrs.get("standard_name", "")) else 2
+
+
+def same_units(first: str, second: str) -> bool:
+    """Whether two spellings mean the same units. Unstated units agree with any."""
+
+    def spelling(units: str) -> str:
+        text = units.lower().translate(str.maketrans("µμ³²¹⁻", "uu321-"))
+        text = re.sub(r"milligrams?", "mg", re.sub(r"micrograms?", "ug", re.sub(r"[\s^*._]", "", text)))
+        text = re.sub(r"/([a-z]+)(\d?)", lambda per: f"{per[1]}-{per[2] or 1}", text).removeprefix("1m").strip()
+        text = re.sub(r"^(degrees?|deg|°)?c(elsius)?$", "degc", text)
+        return {"ugl-1": "mgm-3", "-1": "m-1", "kelvin": "k"}.get(text, text)
+
+    return not first or not second or spelling(first) == spelling(second)
