@@ -1,0 +1,158 @@
+"""From named arrays to a labelled result, with the notes and refusals that a reader needs."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seatrend.errors import SeatrendError
+from seatrend.pixelwise import map_pixels
+from seatrend.results import flag_attrs, log_note, name_of, notes_of, units_of, usable
+from seatrend.stl import _blocks
+from seatrend.stl._blocks import BY_TIME, BY_YEAR, Arrays, Setup, years_seen
+from seatrend.stl._summary import COMPONENTS, whole_years
+from seatrend.timeaxis import span_text
+
+BENCHMARK = "benchmark_"
+TRIED = ("tried_s_window", "tried_t_window", "tried_s_degree", "tried_t_degree")
+_DIMS = (
+    {prefix + name: ("time",) for name in BY_TIME for prefix in ("", BENCHMARK)}
+    | {prefix + name: ("year",) for name in BY_YEAR for prefix in ("", BENCHMARK)}
+    | {"error_surface": TRIED}
+)
+# In units, {data} stands for the fitted scale and {error} for the units of the criterion.
+_LABELS = {
+    "observed": ("values decomposed", "{data}"),
+    "filled": ("value filled by linear interpolation", "1"),
+    "seasonal": ("seasonal component", "{data}"),
+    "trend": ("trend component", "{data}"),
+    "remainder": ("remainder", "{data}"),
+    "weight": ("robustness weight", "1"),
+    "rmse": ("root mean square error", "{data}"),
+    "mae": ("mean absolute error", "{data}"),
+    "mape": ("mean absolute percentage error", "percent"),
+    "me": ("mean error", "{data}"),
+    "mpe": ("mean percentage error", "percent"),
+    **{f"{name}_share": (f"interquartile range, {name} over data", "percent") for name in COMPONENTS},
+    "dominant": ("component with the largest interquartile range", "1"),
+    "amplitude": ("seasonal amplitude, peak to trough", "{data}"),
+    "peak_date": ("time step of the seasonal peak", None),
+    "mean_amplitude": ("mean seasonal amplitude, peak to trough", "{data}"),
+    "amplitude_change": ("least-squares slope of the seasonal amplitude", "{rate}"),
+    "s_window": ("seasonal window, in years", "1"),
+    "t_window": ("trend window, in time steps", "1"),
+    "s_degree": ("degree of the seasonal loess", "1"),
+    "t_degree": ("degree of the trend loess", "1"),
+    "periodic": ("the cycle is the same every year", "1"),
+    "error": ("error by which the fit was chosen", "{error}"),
+    "error_surface": ("error of each fit tried", "{error}"),
+    "n_valid": ("time steps with data", "1"),
+    "n_nonpositive": ("values at or below zero, lost to the log", "1"),
+    "reason": ("why there is no fit", "1"),
+}
+_FLAGS = {"dominant": ("none", *COMPONENTS), "reason": _blocks.REASONS}
+
+
+def mapped(
+    function: Callable[[np.ndarray], Arrays],
+    data: xr.DataArray,
+    setup: Setup,
+    *,
+    block: int,
+    tried: Mapping[str, np.ndarray] | None = None,
+    percent: bool = False,
+) -> xr.Dataset:
+    """Map ``function`` over the data and label what it gives. A plain series that it cannot fit is an error."""
+    scale = units_of(data, log=setup.log) or "1"
+    units = {"data": scale, "rate": units_of(data, log=setup.log, per_year=True)}
+    units["error"] = "percent" if percent else scale
+    raw = map_pixels(function, data, dims=_DIMS, block=block)
+    if data.ndim == 1:
+        _refuse(raw, data, setup)
+    variables = {}
+    for name in map(str, raw.data_vars):
+        variable = raw.variables[name]
+        if data.ndim > 1 and "time" in variable.dims:
+            variable = variable.transpose(*data.dims)
+        variable.attrs = _attrs(name, units)
+        variables[name] = variable
+    coords: dict[Any, Any] = {name: raw.variables[name] for name in raw.coords}
+    if setup.components:
+        coords["time"] = ("time", setup.grid.times, {"long_name": "time"})
+        coords["year"] = ("year", whole_years(setup.grid)[1], {"long_name": "calendar year", "units": "1"})
+    for name, values in (tried or {}).items():
+        coords[name] = (name, values, _attrs(name.removeprefix("tried_"), units))
+    return xr.Dataset(variables, coords, {"step": setup.grid.step.name, "period": setup.period})
+
+
+def _attrs(name: str, units: Mapping[str, str]) -> dict[str, Any]:
+    own = name.removeprefix(BENCHMARK)
+    long_name, unit = _LABELS[own]
+    attrs: dict[str, Any] = {"long_name": long_name if own == name else f"{long_name} (periodic fit)"}
+    if unit:
+        attrs["units"] = unit.format_map(units)
+    return attrs | (flag_attrs(_FLAGS[own]) if own in _FLAGS else {})
+
+
+def _refuse(raw: xr.Dataset, data: xr.DataArray, setup: Setup) -> None:
+    reason = int(raw.variables["reason"].values)
+    if reason == _blocks.FITTED:
+        return
+    steps, kind = setup.grid.step.plural, "positive data" if setup.log else "data"
+    problems = {
+        _blocks.NO_DATA: f"has no {kind}: it may be land, or always under cloud. Pick another place.",
+        _blocks.TOO_SHORT: (
+            f"has {kind} in {int(raw['n_valid'])} {steps} {span_text(data['time'].values)}; STL needs two yearly "
+            f"cycles' worth, {2 * setup.period}. Widen --start and --end, or take a larger region."
+        ),
+        _blocks.ONE_SEASON: "is observed at only one time of year, and so shows no cycle. Use a trend method instead.",
+        _blocks.CONSTANT: "is constant, so there is nothing to decompose. Pick another place or variable.",
+        _blocks.ZERO_VALUE: "holds zeros, which have no percentage error. Use the criterion rmse or mae.",
+    }
+    raise SeatrendError(f"{name_of(data)} {problems[reason]}")
+
+
+def data_notes(result: xr.Dataset, data: xr.DataArray, setup: Setup) -> list[str]:
+    """What was binned, dropped, filled or never seen."""
+    notes = [*notes_of(data), *setup.grid.notes]
+    if setup.log:
+        lost = result.variables["n_nonpositive"]
+        # Counting over a lazy result would compute all of it a second time.
+        lazy = ["Values at or below zero have no log and are treated as missing; n_nonpositive counts them."]
+        notes += lazy if lost.chunks else log_note(int(lost.values.sum()))
+    if "below_limit" in data.coords and (below := int(data["below_limit"].values.sum())):
+        notes.append(f"{below:,} value(s) below the quantification limit are taken at the limit.")
+    if data.ndim == 1:
+        notes += _gap_notes(setup.grid.fill(usable(data.values.astype(float), log=setup.log)), setup)
+    return notes
+
+
+def _gap_notes(values: np.ndarray, setup: Setup) -> list[str]:
+    valid, steps = ~np.isnan(values), setup.grid.step.plural
+    if valid.all():
+        return []
+    missing = f"{(~valid).sum():,} of {len(valid):,} {steps}"
+    if setup.gaps == "interpolate":
+        return [f"{missing} were filled by linear interpolation, and count as data in the errors and shares."]
+    notes = [f"{missing} have no data; each loess uses the nearest values that exist."]
+    counts = years_seen(valid, setup.period)
+    if (counts == 0).any():
+        notes.append(
+            f"Never observed: {_positions(counts == 0, setup)}. The seasonal component is missing there, and the "
+            "amplitude and peak are those of the rest of the year."
+        )
+    if (rare := (counts > 0) & (counts < min(3, len(valid) // setup.period))).any():
+        notes.append(f"Observed in only one or two years: {_positions(rare, setup)}. The cycle is uncertain there.")
+    longest = np.diff(np.flatnonzero(np.r_[True, valid, True])).max() - 1
+    if longest >= setup.period:
+        notes.append(f"The longest gap is {longest} {steps}; the components are extrapolated there, not measured.")
+    return notes
+
+
+def _positions(which: np.ndarray, setup: Setup) -> str:
+    """Positions of the cycle by name if they are months, else by number."""
+    if setup.grid.step.name != "monthly":
+        return f"{which.sum()} of the year's {setup.period} {setup.grid.step.plural}"
+    months = setup.grid.times[: setup.period][which].astype("M8[D]").tolist()
+    return ", ".join(f"{day:%B}" for day in sorted(months, key=lambda day: day.month))
