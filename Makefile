@@ -1,0 +1,53 @@
+# make run opens the dashboard; make test checks everything. Both install what they need into .venv first.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CODE := analysis dashboard data_samples tests benchmarks
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: run test lint browser constraints clean
+
+# make run DATA="chl.nc --port 5010" passes files and options on.
+run: $(VENV)/.installed
+	$(BIN)/seatrend serve $(DATA)
+
+test: lint browser
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(PYTEST_ARGS)
+
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check $(CODE)
+	$(BIN)/ruff format --check $(CODE)
+	$(BIN)/mypy
+
+# Debian's Chromium comes before Playwright's download, which fails where only package mirrors can be reached.
+browser: $(VENV)/.installed-test
+	@command -v chromium || command -v chromium-browser || command -v google-chrome \
+	|| { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq \
+		&& DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends chromium fonts-liberation \
+		&& chromium --version; } \
+	|| $(BIN)/python -m playwright install chromium
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
+	"seatrend needs Python 3.11 or later, not " + sys.version.split()[0] + ". Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into $(VENV); the first time takes a few minutes."
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.installed-test: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into $(VENV) with the test tools; the first time takes a few minutes."
+	$(INSTALL) '.[test]'
+	@touch $@ $(VENV)/.installed
+
+# Pin what is installed now. Run it on Python 3.11, after the tests pass.
+constraints:
+	@$(BIN)/python -c 'import sys; sys.exit(0 if sys.version_info[:2] == (3, 11) else "The pins are made on Python 3.11.")'
+	{ echo "# The versions tested on Python 3.11, written by 'make constraints'. Later Pythons resolve their own."; \
+	$(BIN)/python -m pip list --format freeze --exclude-editable --exclude pip --exclude setuptools --exclude uv \
+	| sed -E '/^(ruff|mypy)==/! s/$$/ ; python_version == "3.11"/'; } > constraints.txt
+
+clean:
+	rm -rf $(VENV) dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
