@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from seatrend_samples.coast import land_mask
 
@@ -97,13 +98,17 @@ def smooth_noise(rng: np.random.Generator, count: int, scale: int) -> np.ndarray
     north = LAT[:, None] - np.arange(-90, 91, scale)
     east = (LON[:, None] - np.arange(-180, 180, 1.5 * scale) + 180) % 360 - 180
     down, across = (_unit_rows(distance) for distance in (north / scale, east / (1.5 * scale)))
-    return down @ (rng.standard_normal((count, down.shape[1], across.shape[1]), np.float32) @ across.T)
+    coarse = rng.standard_normal((across.shape[1], count * down.shape[1]), np.float32)
+    fields = np.empty((count, len(LAT), len(LON)), np.float32)
+    for field, rows in zip(fields, np.split(across @ coarse, count, axis=1), strict=True):
+        field[:] = down @ rows.T
+    return fields
 
 
-def _unit_rows(distance: np.ndarray) -> np.ndarray:
-    # Far weights are cut to zero: as subnormal numbers they would slow the product many times over.
-    weights = np.where(np.abs(distance) < 4, np.exp(-(distance**2)), 0.0)
-    return (weights / np.linalg.norm(weights, axis=1, keepdims=True)).astype(np.float32)
+def _unit_rows(distance: np.ndarray) -> csr_array:
+    # Sparse products run on one thread; many small dense ones crawl when BLAS threads compete for busy cores.
+    weights = np.where(np.abs(distance) < 2, np.exp(-(distance**2)), 0.0)
+    return csr_array((weights / np.linalg.norm(weights, axis=1, keepdims=True)).astype(np.float32))
 
 
 def _nearness(land: np.ndarray, reach: float) -> np.ndarray:
@@ -111,7 +116,7 @@ def _nearness(land: np.ndarray, reach: float) -> np.ndarray:
     down = np.exp(-(((LAT[:, None] - LAT) / reach) ** 2))
     across = np.exp(-((((LON[:, None] - LON + 180) % 360 - 180) / reach) ** 2))
     down, across = (np.where(weights > 1e-6, weights, 0.0) / weights.sum(axis=1).max() for weights in (down, across))
-    return down @ land @ across
+    return csr_array(down) @ land @ csr_array(across)
 
 
 def _bloom(peak: np.ndarray | float, sharpness: float) -> np.ndarray:

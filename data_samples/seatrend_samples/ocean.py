@@ -126,8 +126,10 @@ def _dates(months: np.ndarray) -> np.ndarray:
 def _innovations(seed: int, count: int) -> np.ndarray:
     """Standard normal fields, independent from month to month, with half their variance in eddy-like patches."""
     fields = smooth_noise(np.random.default_rng([seed, 1]), count, 3)
-    fields += np.random.default_rng([seed, 2]).standard_normal(fields.shape, np.float32)
-    fields *= np.float32(np.sqrt(0.5))
+    rng, seen = np.random.default_rng([seed, 2]), np.isfinite(geography().climatology).any(axis=0)
+    for field in fields:
+        field[seen] += rng.standard_normal(np.count_nonzero(seen), np.float32)
+        field *= np.float32(np.sqrt(0.5))
     return fields
 
 
