@@ -1,0 +1,178 @@
+"""Mission planning after Saulquin et al. (2013, section 4): how well two records of given lengths fix a trend."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from seatrend.errors import SeatrendError, require_between, require_choice
+from seatrend.results import finish
+from seatrend.trend._planning_information import slope_information
+
+_ESTIMATORS = ("gls", "cochrane-orcutt")
+_LONGEST = 100_000  # steps
+_HORIZON = 1200  # months searched for a detection
+_CURVE_PHIS = (0.0, 0.3, 0.6, 0.8)
+_LABELS = {
+    "G": ("Standard error of the slope when sigma is 1", "month-1"),
+    "G_first_alone": ("G of the first record alone", "month-1"),
+    "G_best": ("G at the best overlap", "month-1"),
+    "G_by_overlap": ("G against overlap", "month-1"),
+    "G_by_length": ("G against the second record's length", "month-1"),
+    "best_overlap": ("Overlap at which G is least", "months"),
+    "slope_se": ("Standard error of the slope, in the units of sigma", "year-1"),
+    "detectable_slope": ("Least slope detected with the wanted power, in the units of sigma", "year-1"),
+    "detection_chance": ("Chance that the given slope is found significant", "1"),
+    "detected": ("Whether that chance reaches the wanted power", "1"),
+    "months_to_detect": ("Length of the second record at which the wanted power is reached", "months"),
+    "curve_phi": ("Lag-one autocorrelation", "1"),
+    "curve_overlap": ("Overlap; a negative one is a gap", "months"),
+    "curve_n2": ("Length of the second record", "months"),
+}
+
+
+def trend_uncertainty(
+    *,
+    n1: ArrayLike,
+    n2: ArrayLike = 0,
+    overlap: ArrayLike = 0,
+    phi: ArrayLike,
+    alpha: ArrayLike = 0.7,
+    shift_se: ArrayLike | None = None,
+    estimator: str = "gls",
+) -> Any:
+    """G: the standard error of a slope, per month, when the noise's innovations have sigma = 1.
+
+    A slope per year has the standard error 12 sigma G (Saulquin et al. 2013, equation 9). The model is a mean, a slope
+    and the second sensor's shift, with no season and no missing month.
+
+    ``n1`` and ``n2`` are the records' lengths in months; ``n2=0`` gives the first record alone. The second starts
+    ``overlap`` months before the first ends, at DT = n1 - overlap, so a negative overlap is a gap. ``phi`` is the
+    lag-one autocorrelation of both, and ``alpha`` the correlation of their innovations in one month; its default is the
+    paper's mean for SeaWiFS and MERIS. ``shift_se`` is how well intercalibration gives the shift, in units of sigma:
+    0 for exactly, None or infinity for not at all (Appendix B). ``estimator`` is ``"gls"``, which is exact, or
+    ``"cochrane-orcutt"``, which loses each record's first month.
+
+    Numbers give a float. Arrays broadcast, and DataArrays keep their labels; NaN in them gives NaN.
+    """
+    require_choice("estimator", estimator, _ESTIMATORS)
+    design = (n1, n2, overlap, phi, alpha, math.inf if shift_se is None else shift_se)
+
+    def compute(*given: Any) -> np.ndarray:
+        return slope_information(*_checked(*given), exact=estimator == "gls") ** -0.5
+
+    if any(isinstance(value, xr.DataArray) for value in design):
+        labelled = xr.apply_ufunc(compute, *design, dask="parallelized", output_dtypes=[float], keep_attrs=False)
+        return labelled.rename("G").assign_attrs(_attrs("G"))
+    g = compute(*design)
+    return float(g) if np.ndim(g) == 0 else g
+
+
+def plan_overlap(
+    *,
+    n1: int = 60,
+    n2: int = 60,
+    overlap: int = 12,
+    phi: float = 0.3,
+    alpha: float = 0.7,
+    shift_se: float | None = None,
+    estimator: str = "gls",
+    sigma: float = 1.0,
+    slope: float | None = None,
+    level: float = 0.05,
+    power: float = 0.8,
+    curves: bool = False,
+) -> xr.Dataset:
+    """What one design of two missions can detect, and the overlap that would be best.
+
+    The design is that of ``trend_uncertainty``, and defaults to the paper's. ``sigma`` is the innovations' standard
+    deviation, and ``slope`` a trend to detect, in the same units per year. It counts as detected when a two-sided test
+    at ``level`` finds it with a chance of ``power``: when |slope| / (12 sigma G) reaches z(level) + z(power).
+    ``power=0.5`` is the paper's rule of 1.96.
+
+    The result holds ``G``, ``G_first_alone``, ``best_overlap``, ``G_best``, ``slope_se`` and ``detectable_slope``; with
+    a slope, ``detection_chance``, ``detected`` and ``months_to_detect`` (of the second record, NaN beyond a century);
+    and with ``curves``, ``G_by_overlap`` and ``G_by_length`` for several phi (the paper's Figures 4 and 5).
+    """
+    design: dict[str, Any] = {"n1": n1, "n2": n2, "overlap": overlap, "phi": phi, "alpha": alpha, "shift_se": shift_se}
+    if many := [name for name, value in design.items() if np.ndim(value)]:
+        raise SeatrendError(f"{many[0]} must be one number here; trend_uncertainty takes arrays.")
+    design["estimator"] = estimator
+    require_between("sigma", sigma, 0, math.inf, closed=False)
+    require_between("level", level, 0, 1, closed=False)
+    require_between("power", power, level, 1, closed=False)
+
+    def g(**changes: Any) -> Any:
+        return trend_uncertainty(**design | changes)
+
+    chosen = g()
+    overlaps = np.arange(min(n1, n2) + 1, dtype=int)
+    by_overlap = g(overlap=overlaps)
+    critical = -ndtri(level / 2)
+    slope_se = 12 * sigma * chosen
+    found: dict[str, Any] = {
+        "G": chosen,
+        "G_first_alone": g(n2=0),
+        "best_overlap": overlaps[by_overlap.argmin()],
+        "G_best": by_overlap.min(),
+        "slope_se": slope_se,
+        "detectable_slope": (critical + ndtri(power)) * slope_se,
+    }
+    if slope is not None:
+        require_between("slope", slope, -math.inf, math.inf, closed=False)
+        enough = np.flatnonzero((critical + ndtri(power)) * 12 * sigma * g(n2=np.arange(_HORIZON + 1)) <= abs(slope))
+        found["detection_chance"] = ndtr(abs(slope) / slope_se - critical) + ndtr(-abs(slope) / slope_se - critical)
+        found["detected"] = abs(slope) >= found["detectable_slope"]
+        found["months_to_detect"] = float(enough[0]) if enough.size else math.nan
+    variables = {name: ((), value, _attrs(name)) for name, value in found.items()}
+    result = xr.Dataset(variables | (_curves(design) if curves else {}))
+    settings = design | {"sigma": sigma, "slope": slope, "level": level, "power": power, "curves": curves}
+    if shift_se == math.inf:
+        settings["shift_se"] = None
+    return finish(result, xr.DataArray(), method="plan_overlap", settings=settings)
+
+
+def _curves(design: dict[str, Any]) -> dict[str, Any]:
+    n1, n2, overlap = (int(design[name]) for name in ("n1", "n2", "overlap"))
+    phis = np.unique([*_CURVE_PHIS, design["phi"]])
+    overlaps = np.arange(min(overlap, -36), max(overlap, min(n1, n2)) + 1)
+    lengths = np.arange(max(120, 2 * n2) + 1)
+    family = design | {"phi": phis[:, None]}
+    found = {
+        "curve_phi": ("curve_phi", phis),
+        "curve_overlap": ("curve_overlap", overlaps),
+        "curve_n2": ("curve_n2", lengths),
+        "G_by_overlap": (("curve_phi", "curve_overlap"), trend_uncertainty(**family | {"overlap": overlaps})),
+        "G_by_length": (("curve_phi", "curve_n2"), trend_uncertainty(**family | {"n2": lengths})),
+    }
+    return {name: (*variable, _attrs(name)) for name, variable in found.items()}
+
+
+def _attrs(name: str) -> dict[str, str]:
+    return dict(zip(("long_name", "units"), _LABELS[name], strict=True))
+
+
+def _checked(*design: Any) -> tuple[np.ndarray, ...]:
+    try:
+        n1, n2, overlap, phi, alpha, shift_se = arrays = tuple(np.asarray(value, float) for value in design)
+        np.broadcast_shapes(*(array.shape for array in arrays))
+    except (TypeError, ValueError):
+        names = "n1, n2, overlap, phi, alpha and shift_se"
+        raise SeatrendError(f"{names} must be numbers, or arrays that broadcast together.") from None
+
+    def require(name: str, values: np.ndarray, valid: np.ndarray, rule: str) -> None:
+        # NaN in an array is a pixel without a fit; alone it is a mistake.
+        if (wrong := ~valid & ~(np.isnan(values) & (values.ndim > 0))).any():
+            raise SeatrendError(f"{name} is {np.broadcast_to(values, wrong.shape)[wrong][0]:g}; it must {rule}.")
+
+    for name, months, least in (("n1", n1, 3), ("n2", n2, 0), ("overlap", overlap, -_LONGEST)):
+        valid = (months == np.floor(months)) & (months >= least) & (months <= _LONGEST)
+        require(name, months, valid, f"be a whole number of months from {least:,} to {_LONGEST:,}")
+    require("overlap", overlap, ~(overlap > n1), "not exceed n1, or the second record would start before the first")
+    require("phi", phi, np.abs(phi) < 1, "lie strictly between -1 and 1")
+    require("alpha", alpha, np.abs(alpha) < 1, "lie strictly between -1 and 1")
+    require("shift_se", shift_se, shift_se >= 0, "be 0 or more")
+    return arrays
