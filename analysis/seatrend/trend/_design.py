@@ -1,0 +1,160 @@
+"""The terms of the regression, and the inputs that add to them: steps, covariates and known shifts."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seatrend.errors import SeatrendError
+from seatrend.pixelwise import is_lazy
+from seatrend.results import check_input, name_of, usable
+from seatrend.timeaxis import TimeGrid, infer_step, parse_date, span_text
+from seatrend.trend._missions import mission_steps
+
+Covariates = xr.Dataset | xr.DataArray | Mapping[str, xr.DataArray]
+
+
+@dataclass(frozen=True)
+class Design:
+    """The terms, in order: harmonics, intercept, shifts of the later sensors, steps, covariates, slope.
+
+    The kernels leave out any term that depends on those before it, and the slope, being last, is never bought at the
+    price of another term. They fill in the covariates, which may differ by pixel.
+    """
+
+    matrix: np.ndarray  # (sensor, time, term)
+    intercept: int
+    shifts: slice
+    steps: slice
+    covariates: slice
+    season: np.ndarray  # (time, part of the year): true where the time falls in that month, or in that coarser step
+
+
+def build_design(grid: TimeGrid, sensors: int, harmonics: int, step_rows: np.ndarray, covariates: int) -> Design:
+    per_year, years = grid.step.per_year, grid.years
+    waves = []
+    for order in range(1, min(harmonics, int(per_year // 2)) + 1):
+        angle = 2 * np.pi * order * years
+        # At two values a cycle the sine is zero throughout.
+        waves += [np.cos(angle)] if 2 * order == per_year else [np.cos(angle), np.sin(angle)]
+    intercept = len(waves)
+    shifts = slice(intercept + 1, intercept + sensors)
+    steps = slice(shifts.stop, shifts.stop + len(step_rows))
+    extra = slice(steps.stop, steps.stop + covariates)
+    matrix = np.zeros((sensors, len(years), extra.stop + 1))
+    matrix[..., : intercept + 1] = np.column_stack([*waves, np.ones(len(years))])
+    matrix[..., shifts] = np.eye(sensors)[:, None, 1:]
+    matrix[..., steps] = np.arange(len(years))[:, None] >= step_rows
+    matrix[..., -1] = years - years.mean()
+    parts = int(min(per_year, 12))
+    part = np.floor(grid.index % per_year * parts / per_year + 1e-9)
+    return Design(matrix, intercept, shifts, steps, extra, part[:, None] == np.arange(parts))
+
+
+def step_rows(steps: Iterable[Any], grid: TimeGrid) -> np.ndarray:
+    """The first row after each step, in order, without repeats. A step is a date or a name from ``mission_steps``."""
+    named = {name.casefold(): month for name, month in mission_steps().items()}
+    rows = set()
+    for step in [steps] if isinstance(steps, str) else steps:
+        date = step
+        if isinstance(step, str) and not step.strip()[:1].isdigit():
+            key = " ".join(step.casefold().split())
+            if not (date := named.get(key) or named.get(f"{key} start")):
+                raise SeatrendError(f"The step {step!r} is neither a date nor one of {', '.join(mission_steps())}.")
+        stamp = np.array([parse_date(date)])
+        row = int(grid.step.index(stamp)[0] - grid.index[0])
+        if not 0 < row < len(grid.index):
+            raise SeatrendError(
+                f"The step at {stamp[0].astype('M8[D]')} is not inside the record, which runs {span_text(grid.times)}; "
+                "a step needs values before and after it. Remove it or widen the period."
+            )
+        rows.add(row)
+    return np.array(sorted(rows), dtype=np.int64)
+
+
+def shift_priors(known: Mapping[str, tuple[float, float]], sensors: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Each sensor's known shift and its standard error: 0 and infinity where nothing is known."""
+    value, error = np.zeros(len(sensors)), np.full(len(sensors), np.inf)
+    later = {name.casefold(): place for place, name in enumerate(sensors) if place}
+    for name, given in known.items():
+        if str(name).casefold() not in later:
+            has = f"shifts of {', '.join(sensors[1:])} from {sensors[0]}" if later else "one sensor, and so no shift"
+            raise SeatrendError(f"A known shift is given for {name}, but the record has {has}.")
+        try:
+            shift, deviation = map(float, given)
+        except (TypeError, ValueError):
+            shift = deviation = np.nan
+        if not (np.isfinite(shift) and deviation >= 0):
+            raise SeatrendError(f"The known shift of {name} is {given!r}; give its value and a standard error >= 0.")
+        place = later[str(name).casefold()]
+        value[place], error[place] = shift, deviation
+    return value, error
+
+
+def named_covariates(covariates: Covariates | None) -> dict[str, xr.DataArray]:
+    if covariates is None:
+        return {}
+    if isinstance(covariates, xr.DataArray):
+        covariates = {str(covariates.name or "covariate"): covariates}
+    if not isinstance(covariates, Mapping):
+        raise SeatrendError("covariates must be a DataArray, a Dataset or a dict of DataArrays.")
+    named = {str(name): check_input(values).rename(str(name)) for name, values in covariates.items()}
+    for name, values in named.items():
+        if "sensor" in values.dims:
+            raise SeatrendError(f"The covariate {name} has several sensors; give one sensor's values.")
+    return named
+
+
+def covariate_on_grid(covariate: xr.DataArray, grid: TimeGrid) -> np.ndarray:
+    """A series' mean in each of the grid's periods or, if it is coarser, its value in the period that holds each."""
+    times, values = covariate["time"].values, usable(covariate.values.astype(np.float64))
+    own = infer_step(times)
+    if own and own.per_year < grid.step.per_year:
+        have, want = own.index(times), own.index(grid.times)
+    else:
+        have, want = grid.step.index(times), grid.index
+    valid = ~np.isnan(values) & (have >= want[0]) & (have <= want[-1])
+    if not valid.any():
+        raise SeatrendError(
+            f"The covariate {name_of(covariate)} has no values {span_text(grid.times)}; it runs {span_text(times)}."
+        )
+    size, bins = want[-1] - want[0] + 1, have[valid] - want[0]
+    with np.errstate(invalid="ignore"):
+        return (np.bincount(bins, values[valid], size) / np.bincount(bins, minlength=size))[want - want[0]]
+
+
+def stack_layers(data: xr.DataArray, fields: Mapping[str, xr.DataArray]) -> xr.DataArray:
+    """The sensors, then the covariates that differ by pixel, along one ``sensor`` dimension. Lazy data stay lazy."""
+    layers = data if "sensor" in data.dims else data.drop_vars("sensor", errors="ignore")
+    if not fields:
+        return layers
+    place = {dim: size for dim, size in layers.sizes.items() if dim != "sensor"}
+    for name, field in fields.items():
+        same = dict(field.sizes) == place and all(np.array_equal(field[dim], data[dim]) for dim in place)
+        if not same:
+            raise SeatrendError(
+                f"The covariate {name} is neither a single series nor on the same grid and times as {name_of(data)}. "
+                "Select a place in it first."
+            )
+    parts = [layers.variable, *(field.variable for field in fields.values())]
+    if any(map(is_lazy, (data, *fields.values()))):
+        parts = [part if part.chunks else part.chunk("auto") for part in parts]
+    parts = [part.set_dims({"sensor": part.sizes.get("sensor", 1), **place}) for part in parts]
+    coords = {name: coord for name, coord in layers.coords.items() if "sensor" not in coord.dims}
+    return xr.DataArray(xr.Variable.concat(parts, "sensor"), coords, name=data.name)
+
+
+def lifetimes(data: xr.DataArray, grid: TimeGrid) -> np.ndarray:
+    """True, by sensor and row, from each sensor's start to its end: the span over which missing values are counted."""
+    rows = np.arange(len(grid.index))
+    if "sensor_start" in data.coords and "sensor_end" in data.coords:
+        first, last = (grid.step.index(np.atleast_1d(data[end].values)) for end in ("sensor_start", "sensor_end"))
+        return (grid.index >= first[:, None]) & (grid.index <= last[:, None])
+    # A pixel is held to the whole period, alone as in its map; a table's column may just be a shorter record.
+    if "sensor" not in data.dims and (data.ndim > 1 or "selection" in data.attrs or "lat" in data.coords):
+        return np.ones((1, len(rows)), bool)
+    seen = data.notnull().any([dim for dim in data.dims if dim not in ("sensor", "time")]).transpose(..., "time")
+    spans = [grid.position[valid] for valid in np.atleast_2d(seen.values)]
+    return np.array([(rows >= span[0]) & (rows <= span[-1]) if span.size else rows < 0 for span in spans])

@@ -1,0 +1,192 @@
+"""The linear trend of a series or of every pixel, from one sensor or several."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seatrend.errors import SeatrendError, require_between, require_choice
+from seatrend.pixelwise import map_pixels
+from seatrend.results import check_input, finish, name_of
+from seatrend.significance import discoveries
+from seatrend.timeaxis import TimeGrid, span_text, time_grid
+from seatrend.trend import _design, _labels
+from seatrend.trend._model import LEAST_YEARS, Model
+
+ESTIMATORS = ("reml", "cochrane-orcutt")
+
+
+def fit_trend(
+    data: xr.DataArray,
+    *,
+    log: bool = False,
+    estimator: str = "reml",
+    harmonics: int = 4,
+    steps: Iterable[Any] = (),
+    covariates: _design.Covariates | None = None,
+    known_shifts: Mapping[str, tuple[float, float]] | None = None,
+    max_missing: float = 0.3,
+    step: str | None = None,
+    level: float = 0.05,
+    fdr: bool = True,
+    power: float = 0.9,
+    curves: bool | None = None,
+) -> xr.Dataset:
+    """Fit a linear trend under autocorrelated noise (Saulquin et al. 2013, equations 1 and 8).
+
+        y(t) = mean + slope t + annual harmonics + shift of the sensor + steps + covariates + N(t)
+
+    Each sensor's noise is N(t) = phi N(t - 1) + an innovation of deviation sigma, and two sensors' innovations at one
+    time have correlation alpha. Gaps are never filled. Slopes are per year.
+
+    Parameters
+    ----------
+    data
+        Values on ``time``. A ``sensor`` dimension means several sensors, earliest first; others are mapped over.
+    log
+        Fit the natural log. Values at or below zero are then missing.
+    estimator
+        "reml": exact generalised least squares, restricted likelihood and Student's t with Satterthwaite's degrees of
+        freedom. "cochrane-orcutt": as published, on departures from the monthly climatology, with a normal test.
+    harmonics
+        Of the annual cycle, 0 to 6. Fewer are used where the time step or an unobserved season cannot support them.
+    steps
+        Dates, or names from ``mission_steps``, from which the level may differ: a merged record's changeovers.
+    covariates
+        Series such as a climate index, on any time step, or fields on the grid and times of ``data``. Never logged.
+    known_shifts
+        For a later sensor, its shift from the first and that shift's standard error, as an intercalibration gives them,
+        in the fitted scale (Appendix B). An error of 0 fixes the shift.
+    max_missing
+        The share of its lifetime that a sensor may lack at a pixel before it is left out there.
+    step
+        Bin to this time step first, such as "monthly". By default the record's own.
+    level
+        Of the tests; intervals cover 1 - level.
+    fdr
+        Over a map, control the false-discovery rate at ``level`` instead of testing each pixel alone.
+    power
+        The chance of detection that ``years_to_detect`` asks for.
+    curves
+        Return the fit and the trend's band on ``time``. By default only for a single place.
+
+    Returns
+    -------
+    ``slope``, ``slope_se``, ``slope_low``, ``slope_high``, ``p_value``, ``significant``, ``percent_per_year``,
+    ``years_to_detect``, ``phi``, ``sigma`` and more; with several sensors also ``shift``, ``alpha`` and ``drift``.
+    A pixel that cannot be fitted is NaN with a ``reason``; such a series raises ``SeatrendError``.
+    """
+    data = check_input(data)
+    require_choice("estimator", estimator, ESTIMATORS)
+    require_choice("harmonics", harmonics, range(7))
+    require_between("max_missing", max_missing, 0, 1)
+    require_between("level", level, 0, 1, closed=False)
+    require_between("power", power, 0.5, 0.999)
+    if data.sizes.get("sensor") == 1:
+        data = data.isel(sensor=0)
+    sensors = [str(name) for name in data["sensor"].values] if "sensor" in data.dims else [""]
+    if len(set(sensors)) < len(sensors):
+        raise SeatrendError(f"The sensors {', '.join(sensors)} repeat a name; give each its own.")
+    series = set(data.dims) <= {"time", "sensor"}
+    if series:
+        data = data.compute()
+
+    grid = time_grid(data["time"].values, step)
+    alive = _design.lifetimes(data, grid)
+    _require_length(data, grid, alive, harmonics)
+    rows = _design.step_rows(steps, grid)
+    named = _design.named_covariates(covariates)
+    layers = _design.stack_layers(data, {name: field for name, field in named.items() if field.ndim > 1})
+    waves = int(harmonics) if estimator == "reml" else 0
+    model = Model(
+        grid,
+        _design.build_design(grid, len(sensors), waves, rows, len(named)),
+        alive,
+        tuple(_design.covariate_on_grid(values, grid) if values.ndim == 1 else None for values in named.values()),
+        *_design.shift_priors(known_shifts or {}, sensors),
+        log=log,
+        estimator=estimator,
+        harmonics=int(harmonics),
+        max_missing=max_missing,
+        level=level,
+        power=power,
+        curves=series if curves is None else curves,
+    )
+    several = len(sensors) > 1
+    result = map_pixels(
+        model,
+        layers,
+        core=("sensor", "time") if "sensor" in layers.dims else ("time",),
+        dims=_labels.dimensions(several),
+        block=max(1, (32_000 if several else 160_000) // len(grid.index)),
+    )
+    result = result.assign_coords(_coordinates(data, model, rows, list(named)))
+    if series and result["reason"]:
+        raise SeatrendError(_labels.refusal(result, data, model))
+
+    fdr = fdr and not series
+    result["significant"] = _significant(result["p_value"], level, fdr)
+    if several:
+        pairs = [_significant(pair, level, fdr) for pair in result["drift_p_value"].transpose("pair", ...)]
+        result["drifting"] = xr.Variable.concat(pairs, "pair").transpose(..., "pair")
+    _labels.label(result, data, model, fdr=fdr)
+    settings = {
+        "log": log,
+        "estimator": estimator,
+        "harmonics": harmonics,
+        "steps": [str(date) for date in grid.step.start(grid.index[rows]).astype("M8[D]")],
+        "covariates": list(named),
+        "known_shifts": dict(known_shifts or {}),
+        "max_missing": max_missing,
+        "step": grid.step.name,
+        "level": level,
+        "fdr": fdr,
+        "power": power,
+    }
+    notes = [*grid.notes, *_covariate_notes(model, list(named)), *_labels.cautions(result, data, model)]
+    first, last = grid.times[[0, -1]].astype("M8[D]")
+    result.attrs.update(time_coverage_start=str(first), time_coverage_end=str(last))
+    return finish(result, data, method="fit_trend", settings=settings, notes=notes)
+
+
+def _require_length(data: xr.DataArray, grid: TimeGrid, alive: np.ndarray, harmonics: int) -> None:
+    times = grid.times[alive.any(axis=0)]
+    least = int(LEAST_YEARS * grid.step.per_year)
+    if harmonics and 0 < len(times) < least:
+        raise SeatrendError(
+            f"{name_of(data)} has {len(times)} {grid.step.plural} {span_text(times)}; a seasonal trend needs at least "
+            f"{least}. Widen --start and --end."
+        )
+
+
+def _coordinates(data: xr.DataArray, model: Model, rows: np.ndarray, covariates: list[str]) -> dict[Any, Any]:
+    grid, coords = model.grid, {}
+    if model.pairs:
+        names = [str(name) for name in data["sensor"].values]
+        coords["sensor"] = xr.Variable("sensor", names)
+        coords["pair"] = xr.Variable("pair", [f"{names[a]} and {names[b]}" for a, b in model.pairs])
+        for end, place in (("sensor_start", 0), ("sensor_end", -1)):
+            dates = [grid.times[life][place] if life.any() else np.datetime64("NaT", "ns") for life in model.alive]
+            coords[end] = xr.Variable("sensor", np.array(dates))
+    if len(rows):
+        coords["step_date"] = xr.Variable("step_date", grid.step.start(grid.index[rows]))
+    if covariates:
+        coords["covariate"] = xr.Variable("covariate", covariates)
+    if model.curves:
+        coords["time"] = xr.Variable("time", grid.times)
+    return coords
+
+
+def _significant(p_value: xr.DataArray, level: float, fdr: bool) -> xr.Variable:
+    values = p_value.values
+    return xr.Variable(p_value.dims, discoveries(values, level) if fdr else values <= level)
+
+
+def _covariate_notes(model: Model, names: list[str]) -> list[str]:
+    alive = model.alive.any(axis=0)
+    return [
+        f"The covariate {name} is missing in {count:,} of the {model.grid.step.plural}, which are left out."
+        for name, values in zip(names, model.covariates, strict=True)
+        if values is not None and (count := np.isnan(values[alive]).sum())
+    ]

@@ -1,0 +1,313 @@
+"""Restricted maximum likelihood for several sensors.
+
+A Kalman filter whitens the whole table at once, which gives exact generalised least squares under
+
+    Cov(N_a(t), N_b(s)) = alpha_ab sigma_a sigma_b phi_a^(t-s) / (1 - phi_a phi_b),   t >= s.
+
+Each sensor's innovation is a regression on those of the earlier sensors that it overlaps, plus a part of its own. Any
+values of those parameters make a valid covariance, also for a chain of sensors whose ends never meet.
+
+The parameters are the log of a common variance factor, then one for each row of a layout: (kind, sensor, other sensor).
+"""
+
+import numpy as np
+
+from seatrend._jit import kernel
+from seatrend.trend._kernels import (
+    Reason,
+    cholesky,
+    first_reported,
+    forward,
+    gram_of,
+    identify,
+    log_determinant,
+    log_variances,
+    noise_moments,
+    regress,
+    store,
+)
+
+_PHI, _OWN, _LINK = 0, 1, 2  # atanh(phi); log deviation of a sensor's own part; coefficient on an earlier sensor
+_DELTA = 2e-4
+_CLOSE = 0.01  # gain in deviance under which one more Newton step ends the search: a tenth of a standard error
+
+
+@kernel
+def _start(phi: np.ndarray, alpha: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The layout and first parameters, from moment estimates. Each sensor starts linked to its closest relative."""
+    sensors = len(phi)
+    layout, theta = np.zeros((sensors * (sensors + 2), 3), np.int64), np.zeros(sensors * (sensors + 2))
+    theta[0] = 10.0 / count
+    size = 1
+    for a in range(sensors):
+        if np.isnan(phi[a]):
+            continue
+        leading = size == 1
+        layout[size, 0], layout[size, 1] = _PHI, a
+        theta[size] = np.arctanh(min(max(phi[a] + 3.0 / count, -0.9), 0.98))
+        size += 1
+        best, closest = 0, 0.0
+        for b in range(a):
+            if not np.isnan(alpha[a, b]):
+                layout[size, 0], layout[size, 1], layout[size, 2] = _LINK, a, b
+                if abs(alpha[a, b]) > abs(closest):
+                    best, closest = size, min(max(alpha[a, b], -0.9999), 0.9999)
+                size += 1
+        if best:
+            theta[best] = closest
+        if not leading:
+            layout[size, 0], layout[size, 1] = _OWN, a
+            theta[size] = 0.5 * np.log(1.0 - closest**2)
+            size += 1
+    return layout[:size], theta[:size]
+
+
+@kernel
+def _noise(theta: np.ndarray, layout: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each sensor's phi and the innovations' covariance, without the common factor. ``unit`` is a rough sigma."""
+    sensors = len(unit)
+    phi, loading = np.zeros(sensors), np.zeros((sensors, sensors))
+    for a in range(sensors):
+        loading[a, a] = 1.0
+    for j in range(1, len(theta)):
+        kind, a, b = layout[j, 0], layout[j, 1], layout[j, 2]
+        if kind == _PHI:
+            phi[a] = np.tanh(theta[j])
+        elif kind == _OWN:
+            loading[a, a] = np.exp(theta[j])
+        else:
+            for k in range(b + 1):
+                loading[a, k] += theta[j] * loading[b, k]
+    covariance = np.zeros((sensors, sensors))
+    for a in range(sensors):
+        for b in range(sensors):
+            for k in range(sensors):
+                covariance[a, b] += unit[a] * loading[a, k] * loading[b, k] * unit[b]
+    return phi, covariance
+
+
+@kernel
+def _whiten(
+    table: np.ndarray, when: np.ndarray, who: np.ndarray, phi: np.ndarray, innovation: np.ndarray, white: np.ndarray
+) -> float:
+    """Fill ``white`` with the table's standardised prediction errors; return the log determinant of the covariance."""
+    count, width = table.shape
+    sensors = len(phi)
+    last = np.full(sensors, -1, np.int64)
+    for i in range(count):
+        last[who[i]] = i
+    stationary = np.empty((sensors, sensors))
+    for a in range(sensors):
+        for b in range(sensors):
+            stationary[a, b] = innovation[a, b] / (1.0 - phi[a] * phi[b])
+    error = stationary.copy()
+    # A sensor's prediction is decay * known: one multiplication a step, where decaying ``known`` would take a row.
+    known, decay, rho = np.zeros((sensors, width)), np.zeros(sensors), np.empty(sensors)
+    total, product = 0.0, 1.0
+    for i in range(count):
+        k = who[i]
+        gap = when[i] - when[i - 1] if i else 0
+        if gap:
+            for a in range(sensors):
+                rho[a] = phi[a] if gap == 1 else phi[a] ** gap
+                decay[a] = decay[a] * rho[a] if last[a] >= i else 0.0
+                for b in range(a + 1):
+                    error[a, b] = stationary[a, b] + rho[a] * rho[b] * (error[a, b] - stationary[a, b])
+                    error[b, a] = error[a, b]
+        variance = error[k, k]
+        weight, fade = 1.0 / np.sqrt(variance), decay[k]
+        product *= variance
+        if not 1e-100 < product < 1e100:
+            total, product = total + np.log(product), 1.0
+        for j in range(width):
+            white[i, j] = (table[i, j] - fade * known[k, j]) * weight
+            known[k, j] = table[i, j]
+        decay[k] = 1.0
+        for a in range(sensors):
+            if a == k or last[a] < i or error[a, k] == 0.0:
+                continue
+            gain, fade = error[a, k] * weight, decay[a]
+            for j in range(width):
+                known[a, j] = fade * known[a, j] + gain * white[i, j]
+            decay[a] = 1.0
+            for b in range(sensors):
+                if b != k:
+                    error[a, b] -= gain * error[k, b] * weight
+        for a in range(sensors):
+            error[a, k] = error[k, a] = 0.0
+    return total + np.log(product)
+
+
+@kernel
+def _deviance(gram: np.ndarray, spread: float, count: int, scale: float, prior: np.ndarray, out: np.ndarray) -> float:
+    """-2 log restricted likelihood when the noise variance is multiplied by e^scale. Leaves the factor in ``out``."""
+    shrink = np.exp(-scale)
+    for a in range(len(gram)):
+        for b in range(a + 1):
+            out[a, b] = gram[a, b] * shrink
+        out[a, a] += prior[a]
+    if not np.isfinite(spread) or cholesky(out, 0.0) >= 0:
+        return np.inf
+    return spread + count * scale + log_determinant(out) + out[-1, -1] ** 2
+
+
+@kernel
+def _filter(problem: tuple, theta: np.ndarray) -> tuple[np.ndarray, float]:
+    table, when, who, layout, unit, _, white = problem
+    phi, innovation = _noise(theta, layout, unit)
+    spread = _whiten(table, when, who, phi, innovation, white)
+    return gram_of(white), spread
+
+
+@kernel
+def _derivatives(
+    problem: tuple, theta: np.ndarray, gram: np.ndarray, spread: float, first: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The deviance's gradient and Hessian, and the gradient of each coefficient's log variance, by differences.
+
+    A change in the common factor alone needs no new pass of the filter.
+    """
+    count, prior = len(problem[0]), problem[5]
+    size, terms = len(theta), len(gram) - 1
+    factor = np.empty_like(gram)
+    centre = _deviance(gram, spread, count, theta[0], prior, factor)
+    gradient, hessian, changes = np.empty(size), np.zeros((size, size)), np.zeros((terms, size))
+    sides, variances = np.empty((size, 2)), np.zeros(terms)
+    point = theta.copy()
+    for a in range(size):
+        for side in range(2):
+            sign = 2.0 * side - 1.0
+            point[a] = theta[a] + sign * _DELTA
+            if a:
+                gram, spread = _filter(problem, point)
+            sides[a, side] = _deviance(gram, spread, count, point[0], prior, factor)
+            log_variances(factor, first, 1.0, variances)
+            for j in range(first, terms):
+                changes[j, a] += sign * variances[j] / (2 * _DELTA)
+        gradient[a] = (sides[a, 1] - sides[a, 0]) / (2 * _DELTA)
+        hessian[a, a] = (sides[a, 1] - 2 * centre + sides[a, 0]) / _DELTA**2
+        for b in range(a):
+            point[b] = theta[b] + _DELTA
+            if b:
+                gram, spread = _filter(problem, point)
+            both = _deviance(gram, spread, count, point[0], prior, factor)
+            hessian[a, b] = (both - sides[a, 1] - sides[b, 1] + centre) / _DELTA**2
+            point[b] = theta[b]
+        point[a] = theta[a]
+    return gradient, hessian, changes
+
+
+@kernel
+def _damped_factor(hessian: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, float]:
+    """Factor the Hessian, made positive definite if need be, with the gradient as a last row. Returns the damping."""
+    size = len(gradient)
+    factor = np.zeros((size + 1, size + 1))
+    damping = 0.0
+    while damping < 1e12:
+        for a in range(size):
+            for b in range(a + 1):
+                factor[a, b] = hessian[a, b]
+            factor[a, a] += damping
+            factor[size, a] = gradient[a]
+        factor[size, size] = 0.0
+        if cholesky(factor, 1e-9) == size:
+            return factor, damping
+        damping = max(4.0 * damping, 0.01)
+    return factor, np.inf
+
+
+@kernel
+def _search(
+    problem: tuple, theta: np.ndarray, first: int, factor: np.ndarray
+) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    """Move ``theta`` to the optimum by Newton's method, and leave its factor in ``factor``.
+
+    Returns a reason, the parameters, the factored Hessian and the gradients of the log variances.
+    """
+    count, layout, prior = len(problem[0]), problem[3], problem[5]
+    size = len(theta)
+    gram, spread = _filter(problem, theta)
+    deviance = _deviance(gram, spread, count, theta[0], prior, factor)
+    reason, curvature, changes = Reason.NOT_CONVERGED, factor, factor
+    for _ in range(60):
+        gradient, hessian, changes = _derivatives(problem, theta, gram, spread, first)
+        curvature, damping = _damped_factor(hessian, gradient)
+        if not np.isfinite(damping):
+            break
+        move = regress(curvature, size)
+        gain, longest = 0.0, 1.0
+        for a in range(size):
+            gain += 0.5 * gradient[a] * move[a]
+            longest = max(longest, abs(move[a]))
+        trial, length, tried = theta.copy(), 1.0 / longest, np.inf
+        for _ in range(25):
+            for a in range(size):
+                trial[a] = theta[a] - length * move[a]
+            gram, spread = _filter(problem, trial)
+            tried = _deviance(gram, spread, count, trial[0], prior, factor)
+            if tried < deviance + 1e-6:
+                break
+            length /= 2
+        if not tried < deviance + 1e-6:
+            break
+        theta, deviance = trial, tried
+        for a in range(1, size):
+            if layout[a, 0] == _OWN and theta[a] < -7.0:
+                return Reason.SENSORS_IDENTICAL.value, theta, curvature, changes
+        if gain < (_CLOSE if damping == 0 and length == 1.0 else 1e-4):
+            reason = Reason.FITTED
+            break
+    return reason.value, theta, curvature, changes
+
+
+@kernel
+def fit_joint(
+    values: np.ndarray,
+    design: np.ndarray,
+    covariates: np.ndarray,
+    precision: np.ndarray,
+    intercept: int,
+    state: np.ndarray,
+    reason: np.ndarray,
+    coef: np.ndarray,
+    cov: np.ndarray,
+    df: np.ndarray,
+    phi: np.ndarray,
+    sigma: np.ndarray,
+    alpha: np.ndarray,
+) -> None:
+    """Fit each pixel whose reason is 0. ``precision`` is 1 / s0² for a shift known from outside (Appendix B)."""
+    sensors = values.shape[1]
+    for pixel in range(len(values)):
+        if reason[pixel]:
+            continue
+        reason[pixel], table, when, who, columns, gram, residuals = identify(
+            values[pixel], design, covariates[pixel], precision, state[pixel]
+        )
+        if reason[pixel]:
+            continue
+        count, terms = len(table), len(columns)
+        noise_moments(residuals, when, who, phi[pixel], sigma[pixel], alpha[pixel])
+        layout, theta = _start(phi[pixel], alpha[pixel], count)
+        unit, prior = np.ones(sensors), np.zeros(terms + 1)
+        for a in range(sensors):
+            if not np.isnan(sigma[pixel, a]):
+                unit[a] = sigma[pixel, a]
+        for j in range(terms):
+            prior[j] = precision[columns[j]]
+        first, factor = first_reported(columns, intercept), np.empty_like(gram)
+        problem = (table, when, who, layout, unit, prior, np.empty_like(table))
+        reason[pixel], theta, curvature, changes = _search(problem, theta, first, factor)
+        if reason[pixel]:
+            continue
+        store(factor, columns, 1.0, coef[pixel], cov[pixel])
+        for j in range(first, terms):
+            # Satterthwaite: 2 / Var(log v), the parameters' covariance being twice the inverse Hessian.
+            df[pixel, columns[j]] = min(max(1.0 / forward(curvature, changes[j], 0), 1.0), 1e6)
+        fitted, innovation = _noise(theta, layout, unit)
+        for a in range(sensors):
+            if not np.isnan(phi[pixel, a]):
+                phi[pixel, a], sigma[pixel, a] = fitted[a], np.sqrt(innovation[a, a] * np.exp(theta[0]))
+            for b in range(a):
+                if not np.isnan(alpha[pixel, a, b]):
+                    alpha[pixel, a, b] = innovation[a, b] / np.sqrt(innovation[a, a] * innovation[b, b])

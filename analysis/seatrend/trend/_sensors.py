@@ -1,0 +1,129 @@
+"""What sensors and steps do to a record: joining it, and the trend with and without each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seatrend import execution
+from seatrend.errors import SeatrendError
+from seatrend.pixelwise import map_pixels
+from seatrend.results import check_input, finish, notes_of, settings_of, usable, with_notes
+from seatrend.timeaxis import time_grid
+from seatrend.trend import _design
+from seatrend.trend._fit import fit_trend
+from seatrend.trend._model import Model
+
+_COMPARED = (
+    *("slope", "slope_se", "slope_low", "slope_high", "p_value", "significant", "n"),
+    *("percent_per_year", "percent_per_year_low", "percent_per_year_high"),
+)
+_ALIGNED = "The sensors are aligned by their fitted shifts and averaged; the shifts' uncertainty is left out."
+
+
+def _average(values: np.ndarray, log: bool) -> np.ndarray:
+    """The mean over the sensors, on the second-last axis, that have a value; geometric with ``log``."""
+    values = usable(values, log=log)
+    with np.errstate(invalid="ignore"):
+        mean = np.nansum(values, axis=-2) / (~np.isnan(values)).sum(axis=-2)
+    return np.exp(mean) if log else mean
+
+
+@dataclass(frozen=True)
+class _Aligner:
+    model: Model
+
+    def __call__(self, block: np.ndarray) -> dict[str, np.ndarray]:
+        return {"value": _average(self.model(block)["aligned"], self.model.log)}
+
+
+def align_sensors(data: xr.DataArray, *, log: bool = False) -> xr.DataArray:
+    """One record from several sensors, in the data's own units and at the first sensor's level.
+
+    Each sensor loses the shift that ``fit_trend`` finds for it, and overlapping values are averaged. With ``log`` the
+    shifts are ratios and the mean is geometric. However sparse a sensor is, it is used if it has ten values. A pixel
+    whose shifts cannot be fitted is NaN. Whatever is then computed from the record treats the shifts as exact.
+    """
+    data = check_input(data)
+    if data.sizes.get("sensor", 1) == 1:
+        return data.isel(sensor=0, drop=True) if "sensor" in data.dims else data
+    notes = [_ALIGNED]
+    if data.ndim == 2:
+        result = fit_trend(data, log=log, max_missing=1.0)
+        aligned = xr.DataArray(_average(result["aligned"].values, log), {"time": result["time"].values})
+        aligned = aligned.assign_coords({name: coord for name, coord in data.coords.items() if not coord.dims})
+        if "coverage" in data.coords and "time" in data["coverage"].dims:
+            coverage = data["coverage"].max("sensor") if "sensor" in data["coverage"].dims else data["coverage"]
+            aligned = aligned.assign_coords(coverage=("time", coverage.reindex(time=aligned["time"]).fillna(0).values))
+        notes += notes_of(result)
+    else:
+        grid, sensors = time_grid(data["time"].values), data.sizes["sensor"]
+        model = Model(
+            grid,
+            _design.build_design(grid, sensors, 4, np.zeros(0, int), 0),
+            np.ones((sensors, len(grid.index)), bool),
+            (),
+            np.zeros(sensors),
+            np.full(sensors, np.inf),
+            log=log,
+            estimator="reml",
+            harmonics=4,
+            max_missing=1.0,
+            level=0.05,
+            power=0.9,
+            curves=True,
+        )
+        block = max(1, 32_000 // len(grid.index))
+        aligned = map_pixels(_Aligner(model), data, core=("sensor", "time"), dims={"value": ["time"]}, block=block)[
+            "value"
+        ]
+        aligned = aligned.assign_coords(time=grid.times).transpose(*(dim for dim in data.dims if dim != "sensor"))
+        notes += grid.notes
+    return with_notes(aligned.rename(data.name).assign_attrs(data.attrs), notes)
+
+
+def compare_trends(data: xr.DataArray, **options: Any) -> xr.Dataset:
+    """The trend of one place under each choice that could change it, along a ``model`` dimension.
+
+    ``options`` are those of ``fit_trend``, and the first model is its fit. With several sensors there follow each
+    sensor alone and the naive trend of their plain average, which ignores the shifts. Then come the fits without the
+    steps, without each step, and without the covariates. A model that cannot be fitted is NaN, with a note.
+    """
+    data = check_input(data)
+    if not set(data.dims) <= {"time", "sensor"}:
+        raise SeatrendError("Trends are compared at one place. Select a pixel or a region first.")
+    full = fit_trend(data, **options)
+    settings = settings_of(full)
+    steps = settings["steps"]
+    variants: dict[str, tuple[xr.DataArray, dict[str, Any]]] = {}
+    if "sensor" in full.dims:
+        for place, (name, start, end) in enumerate(
+            zip(full["sensor"].values, full["sensor_start"].values, full["sensor_end"].values, strict=True)
+        ):
+            inside = [date for date in steps if start < np.datetime64(date) <= end]
+            variants[f"{name} alone"] = (data.isel(sensor=place), {"known_shifts": None, "steps": inside})
+        used = full["observed"].where(full["sensor_used"])
+        merged = xr.DataArray(_average(used.values, settings["log"]), {"time": full["time"].values}, name=data.name)
+        variants["Shifts ignored"] = (merged, {"known_shifts": None, "max_missing": 1.0})
+    if steps:
+        variants["Without steps"] = (data, {"steps": ()})
+    for date in steps if len(steps) > 1 else ():
+        shown = date[:7] if settings["step"] == "monthly" else date
+        variants[f"Without the step at {shown}"] = (data, {"steps": [other for other in steps if other != date]})
+    if settings["covariates"]:
+        variants["Without covariates"] = (data, {"covariates": None})
+
+    fits, notes = {"Joint" if "sensor" in full.dims else "As fitted": full}, []
+    for done, (name, (values, changes)) in enumerate(variants.items()):
+        execution.report(done / len(variants))
+        try:
+            fits[name] = fit_trend(values, **options | {"step": settings["step"]} | changes)
+        except SeatrendError as error:
+            notes.append(f"{name}: {error}")
+    names = [next(iter(fits)), *variants]
+    table = xr.Dataset(coords={"model": names})
+    for key in _COMPARED:
+        missing = np.nan if full[key].dtype.kind == "f" else full[key].dtype.type(0)
+        table[key] = ("model", [fits[name][key].values if name in fits else missing for name in names], full[key].attrs)
+    return finish(table, data, method="compare_trends", settings=settings, notes=notes)
