@@ -1,0 +1,142 @@
+"""What particular providers write around their tables. Each function knows one provider and ignores the rest."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from seatrend.errors import SeatrendError
+from seatrend.io.tables._layout import SPACES, Layout, find_layout
+from seatrend.io.tables._table import Declared, Table
+from seatrend.io.tables._words import MONTHS, fold
+
+_NUMBER = r"[+-]?\d+\.?\d*(?:[eE][+-]?\d+)?"
+Reading = tuple[Layout, Declared]
+
+
+def understand(lines: Sequence[str]) -> Reading:
+    """The layout of a table and what it declares, from its first lines."""
+    dialects: tuple[Callable[[Sequence[str]], Reading | None], ...] = (_seabass, _pangaea, _noaa_index)
+    for dialect in dialects:
+        if reading := dialect(lines):
+            return reading
+    layout = find_layout(lines[:1500])
+    preamble = "".join(lines[: layout.start])
+    declared = _giovanni(preamble, _legend(preamble))
+    return layout, replace(declared, dayfirst=True) if _is_quadrige(layout.headers) else declared
+
+
+def _legend(preamble: str) -> Declared:
+    """Lines such as "Fill value: -32767", "-999 = No data" and "p14 = Chlorophyll a (ng/kg)" above any table."""
+    absent = r"(?:fill[ _]?value|missing(?:[ _](?:value|data))?s?|no[ _]?data(?:[ _]value)?|bad[ _]flag)"
+    fills = re.findall(
+        rf"(?im){absent}(?: ?\([^)]*\))?(?: (?:is|are|code))?[\"':=,;\t ]+({_NUMBER})[\"',;\t .]*$", preamble
+    )
+    fills += re.findall(rf"(?im)^\W*?({_NUMBER})\s*[=:]\s*{absent}", preamble)
+    below = re.search(rf"(?im)^\W*?({_NUMBER})\s*=\s*(?:less than|below)[ a-z]* limit", preamble)
+    described = re.findall(r"(?m)^#? *(\w+) *= *(\S.*?)\s*$", preamble)
+    return Declared(
+        # "Missing values: 12" is a count.
+        fills=tuple(
+            fill
+            for fill in map(float, fills)
+            if fill < 0 or fill >= 99 and re.match(r"9+(\.|$)|32767|65535|1e", f"{fill:g}")
+        ),
+        below_limit=float(below[1]) if below else None,
+        descriptions={fold(name): text for name, text in described},
+    )
+
+
+def _giovanni(preamble: str, declared: Declared) -> Declared:
+    box = re.search(rf"(?i)Data Bounding Box:\W+?({_NUMBER}),({_NUMBER}),({_NUMBER}),({_NUMBER})", preamble)
+    if not box:
+        return declared
+    west, south, east, north = map(float, box.groups())
+    middle = west + (east - west) % 360 / 2 if east < west else (west + east) / 2
+    return replace(declared, position=((south + north) / 2, middle), credit="NASA Giovanni")
+
+
+def _seabass(lines: Sequence[str]) -> Reading | None:
+    if not "".join(lines[:5]).lstrip().lower().startswith("/begin_header"):
+        return None
+    end = next((number for number, line in enumerate(lines) if line.lower().startswith("/end_header")), None)
+    pairs = (line.strip()[1:].partition("=") for line in lines[:end] if line.startswith("/"))
+    header = {key.strip().lower(): value.strip() for key, _, value in pairs}
+    if end is None or "fields" not in header:
+        raise SeatrendError("its SeaBASS header has no /fields or no /end_header; the file may be truncated.")
+
+    def number(key: str) -> float | None:
+        match = re.match(_NUMBER, header.get(key, ""))
+        return float(match[0]) if match else None
+
+    separator = {"comma": ",", "tab": "\t", "semicolon": ";"}.get(header.get("delimiter", "").lower(), SPACES)
+    fields, units = ([word.strip() for word in header.get(key, "").split(",")] for key in ("fields", "units"))
+    north, south = number("north_latitude"), number("south_latitude")
+    east, west = number("east_longitude"), number("west_longitude")
+    # The codes for values beyond a detection limit do not give the limit, so no value can be kept.
+    fills = (number(key) for key in ("missing", "below_detection_limit", "above_detection_limit"))
+    doi = header.get("identifier_product_doi")
+    return Layout(separator, end + 1, fields, units), Declared(
+        fills=tuple(fill for fill in fills if fill is not None),
+        position=(north, east) if north is not None and east is not None and (north, east) == (south, west) else None,
+        credit="NASA SeaBASS" + (f", doi:{doi}" if doi else ""),
+    )
+
+
+def _pangaea(lines: Sequence[str]) -> Reading | None:
+    end = next((number for number, line in enumerate(lines) if line.strip() == "*/"), None)
+    if not lines[0].startswith("/*") or end is None:
+        return None
+    description = "".join(lines[:end])
+    layout = find_layout(lines[end + 1 : end + 500])
+    citation = re.search(r"(?m)^Citation:\s*(.+)", description)
+    places = set(re.findall(rf"(?<!\w )LATITUDE: ({_NUMBER}) \* LONGITUDE: ({_NUMBER})", description))
+    lat, lon = map(float, places.pop()) if len(places) == 1 else (None, None)
+    return replace(layout, start=layout.start + end + 1), Declared(
+        position=None if lat is None or lon is None else (lat, lon), credit=citation[1].strip() if citation else None
+    )
+
+
+def _noaa_index(lines: Sequence[str]) -> Reading | None:
+    """NOAA PSL: the first and last year, a row for each year, the fill value, and then free text."""
+    rows = {number: line.split() for number, line in enumerate(lines) if line.strip()}
+    first, *rest = rows
+    if not (rest and re.fullmatch(r"\d{4} \d{4}", " ".join(rows[first])) and len(rows[rest[0]]) == 13):
+        return None
+    years = [number for number in rest if len(rows[number]) > 1 and re.fullmatch(r"\d{4}", rows[number][0])]
+    last = next((number for number in years if rows[number][0] == rows[first][1]), None)
+    if last is None:
+        raise SeatrendError(f"it promises years up to {rows[first][1]} but stops before; it is truncated.")
+    footer = [" ".join(rows[number]) for number in rest if number > last]
+    fills = (float(footer.pop(0)),) if footer and re.fullmatch(_NUMBER, footer[0]) else ()
+    title = footer[0] if footer else ""
+    name = match[0] if (match := re.match(r"[A-Z][A-Z0-9.]+\b", title)) else "value"
+    months = [next(word for word, month in MONTHS.items() if month == number) for number in range(1, 13)]
+    return Layout(SPACES, rest[0], ["year", *months], stop=last + 1), Declared(
+        fills=fills,
+        credit="NOAA PSL" if "PSL" in " ".join(footer) else None,
+        descriptions={fold(name): title} if title else {},
+        value_name=name,
+    )
+
+
+def _is_quadrige(headers: Sequence[str]) -> bool:
+    return "passage date" in map(fold, headers)
+
+
+def without_rejected_rows(table: Table) -> Table:
+    """Quadrige keeps the results that were judged wrong, and marks them Faux."""
+    for column in table.columns:
+        if not fold(column.header).endswith("niveau de qualite"):
+            continue
+        verdicts = np.array([fold(label) for label in column.labels])[table.columns[table.columns.index(column)].codes]
+        wrong, doubtful = verdicts == "faux", np.sum(verdicts == "douteux")
+        if doubtful:
+            table = table.noting(f"{doubtful:,} row(s) of the file are marked Douteux and were kept.")
+        if wrong.any():
+            table = table.take(np.flatnonzero(~wrong)).noting(
+                f"{wrong.sum():,} row(s) of the file marked Faux were dropped."
+            )
+            return without_rejected_rows(table)
+    return table

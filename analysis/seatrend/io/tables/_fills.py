@@ -1,0 +1,55 @@
+"""Numbers that stand for "no value"."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+# These mean "missing" unless the data themselves reach so low.
+_SENTINELS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768, -99.9, -99.99)
+# These are also possible measurements, so they must stand far from all the rest.
+_SUSPECTS = (
+    -99,
+    -9.99,
+    -9.999,
+    -888,
+    -8888,
+    99.9,
+    99.99,
+    999,
+    999.9,
+    999.99,
+    9999,
+    9999.9,
+    99999,
+    999999,
+    32767,
+    65535,
+)
+_FAR = 3
+_HUGE = 1e19  # NetCDF's default fill, Ferret's, and the like
+
+
+def mask_fills(values: np.ndarray, name: str, declared: Collection[float]) -> tuple[np.ndarray, list[str], set[float]]:
+    """Values with NaN for fills, notes on any suspect that was kept, and the fills that were found."""
+    fill = np.isin(values, list(declared)) | (np.abs(values) >= _HUGE)
+    doubtful = np.isin(values, _SENTINELS + _SUSPECTS) & ~fill
+    notes = []
+    if doubtful.any():
+        rest = values[~fill & ~doubtful & ~np.isnan(values)]
+        low, high = (rest.min(), rest.max()) if rest.size else (0.0, np.inf)
+        for number in np.unique(values[doubtful]):
+            found = values == number
+            beyond = number < _FAR * min(low, 0) or number > _FAR * max(high, 0) > 0
+            if number in _SENTINELS:
+                # Among values that reach as low, a fill shows itself by recurring far more than chance would have it.
+                beyond = number < low or found.sum() > 2 + 3 * np.sum(np.abs(rest - number) <= 1)
+            elif abs(number) < 100 and number > 0:
+                beyond &= found.sum() > 1
+            if beyond:
+                fill |= found
+            elif number in _SENTINELS or (found.sum() > 1 and not low <= number <= high):
+                notes.append(
+                    f"{name} is {number:g} in {found.sum():,} row(s). That is near its other values, so it was kept; "
+                    f"--missing {number:g} masks it."
+                )
+    return np.where(fill, np.nan, values), notes, set(np.unique(values[fill]))

@@ -1,0 +1,101 @@
+"""The columns that say what a row is about: its station, parameter, unit and depth."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from seatrend.io.tables._numbers import Numbers
+from seatrend.io.tables._table import Column
+from seatrend.io.tables._words import fold
+
+BLANK = "(blank)"
+EVERY = "*"
+POSITION = "position"
+# The order in which questions are asked and answers applied.
+ROLES = ("station", POSITION, "sensor", "parameter", "unit", "layer", "depth")
+_MOST_DEPTHS = 30
+# Bands are cut between the depths at which bottles are usually fired.
+_BAND_EDGES = (5, 15, 30, 50, 70, 90, 110, 130, 150, 175, 225, 275, 350, 450, 550, 750, 1250, 1750, 2500, 3500, 4500)
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    """A column as categories. Spellings that differ only in letter case, or that are the same number, are one."""
+
+    column: Column
+    labels: np.ndarray
+    codes: np.ndarray
+    numbers: np.ndarray | None  # for each label, if the column is numeric
+
+    @classmethod
+    def of(cls, column: Column, numbers: Numbers | None) -> "Key":
+        if numbers is not None and column.role not in ("station", "parameter"):
+            merged, values = pd.factorize(numbers.values, use_na_sentinel=False)
+            labels = [BLANK if np.isnan(value) else f"{value:.12g}" for value in values]
+            return cls(column, np.array(labels, dtype=object), merged[column.codes], values)
+        spellings = np.array([" ".join(label.split()) or BLANK for label in column.labels], dtype=object)
+        merged, _ = pd.factorize(np.array([label.casefold() for label in spellings], dtype=object))
+        first = np.unique(merged, return_index=True)[1]
+        return cls(column, spellings[first], merged[column.codes], None if numbers is None else numbers.values[first])
+
+    @property
+    def header(self) -> str:
+        return self.column.header
+
+    @property
+    def role(self) -> str | None:
+        return self.column.role
+
+    def present(self, rows: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.bincount(self.codes[rows], minlength=len(self.labels)))
+
+    def choices(self, rows: np.ndarray) -> list[str]:
+        """The values in these rows, in natural order. Many measured depths are offered as ranges."""
+        present = self.present(rows)
+        if self.numbers is None:
+            return sorted(self.labels[present], key=_natural)
+        present = present[np.argsort(self.numbers[present])]
+        if self.role != "depth" or len(present) <= _MOST_DEPTHS:
+            return list(self.labels[present])
+        depths = self.numbers[present]
+        bands = np.where(np.isnan(depths), -1, np.searchsorted(_BAND_EDGES, np.abs(depths)))
+        groups = np.split(self.labels[present], np.flatnonzero(np.diff(bands)) + 1)
+        return [group[0] if len(group) == 1 else f"{group[0]}..{group[-1]}" for group in groups]
+
+    def matching(self, wanted: object) -> np.ndarray:
+        """Which labels an answer means: one value, a range LOW..HIGH, several joined by |, or * for all."""
+        if isinstance(wanted, list | tuple | set):
+            return np.any([np.zeros(len(self.labels), bool), *map(self.matching, wanted)], axis=0)
+        text = " ".join(str(wanted).split()) or BLANK
+        found = np.array([label.casefold() == text.casefold() for label in self.labels])
+        if found.any():
+            return found
+        if text == EVERY:
+            return ~found
+        if "|" in text:
+            return self.matching(text.split("|"))
+        if self.numbers is not None:
+            try:
+                low, *high = (float(end.replace(",", ".")) for end in text.split("..", 1))
+            except ValueError:
+                return found
+            return (self.numbers >= low) & (self.numbers <= (high or [low])[0])
+        # Accents and punctuation may be left out, as long as one label is meant.
+        loose = np.array([fold(label) == fold(text) for label in self.labels])
+        return loose if loose.sum() == 1 and not re.search(r"[-+]", text[-1:] + text[:1]) else found
+
+
+def _natural(label: str) -> tuple[bool, list[str | int]]:
+    pieces = re.split(r"([0-9]{1,18})", label.casefold())
+    return label == BLANK, [int(piece) if odd % 2 else piece for odd, piece in enumerate(pieces)]
+
+
+def position_key(lat: np.ndarray, lon: np.ndarray) -> Key:
+    """Places as categories, for a table that gives coordinates but names no stations."""
+    codes, places = pd.factorize(np.round(lat, 4) + 1j * np.round(lon, 4), use_na_sentinel=False)
+    labels = np.array(
+        [BLANK if np.isnan(place) else f"{place.real:.10g},{place.imag:.10g}" for place in places], object
+    )
+    return Key(Column(POSITION, labels, codes, role=POSITION), labels, codes, None)

@@ -1,0 +1,153 @@
+"""Numbers as people write them: either decimal mark, grouped thousands, words for missing, and "<0.05"."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from seatrend.errors import Question
+
+DECIMAL_MARK = "decimal mark"
+MARKS = {"point": ".", "comma": ","}
+PLAIN, MISSING, BELOW, ABOVE, UNREADABLE = range(5)
+
+_MISSING = frozenset(
+    "|na|n/a|n.a.|n.a|nan|-nan|nat|nd|n.d.|n.d|n/d|null|none|missing|no data|nodata|-|--|---|–|—|.|..|?|*|**|***|****"
+    "|#n/a|#na|#div/0!|#value!|#num!|#ref!|#null!|#name?|<na>|inf|-inf|+inf|infinity|-infinity".split("|")
+)
+_NUMBER = re.compile(
+    r"([<>≤≥]=?)? ?([+-]?(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+)(?:[eEdD][+-]?\d+)?) ?%?"
+)
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "\u200b": None})
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_NOT_PLAIN = re.compile(r"[^0-9eE.+\-\n]")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def looks_like_number(cell: str) -> bool:
+    parts = _parts(cell)
+    return parts is not None and not np.isnan([_value(parts[1], "."), _value(parts[1], ",")]).all()
+
+
+def _parts(cell: str) -> tuple[str, str] | None:
+    """The sign of a bound, and the digits with their marks."""
+    match = _NUMBER.fullmatch(cell.translate(_TYPOGRAPHY).lstrip("'"))
+    return (match[1] or "", match[2].replace(" ", "").replace("'", "").lower().replace("d", "e")) if match else None
+
+
+def _value(digits: str, decimal: str) -> float:
+    """``decimal`` settles only what could be either: 1,234 and 1.234."""
+    other = "," if decimal == "." else "."
+    if other in digits:
+        if _GROUPED[other].fullmatch(digits):
+            return float(digits.replace(other, ""))
+        decimal = max(".,", key=digits.rfind)
+        other = "," if decimal == "." else "."
+        whole, _, fraction = digits.rpartition(decimal)
+        if other in whole and not _GROUPED[other].fullmatch(whole):
+            return np.nan
+        digits = f"{whole.replace(other, '')}.{fraction}"
+    try:
+        return float(digits.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column's distinct cells as numbers, and what kind of cell each was."""
+
+    values: np.ndarray
+    kinds: np.ndarray
+
+
+def plain_numbers(labels: np.ndarray, missing: Collection[str] = ()) -> Numbers | None:
+    """The quick way, for a column of nothing but numbers as a program writes them, and words for missing."""
+    if any(_NOT_PLAIN.search(label) and not is_missing(label) and label.lower() not in missing for label in labels[:5]):
+        return None
+    absent = np.array([label.lower() in _MISSING or label.lower() in missing for label in labels], dtype=bool)
+    if _NOT_PLAIN.search("\n".join(labels[~absent])):
+        return None
+    values = np.full(len(labels), np.nan)
+    try:
+        values[~absent] = labels[~absent].astype(float)
+    except ValueError:
+        return None
+    values[np.isinf(values)] = np.nan
+    return Numbers(values, np.where(absent, MISSING, PLAIN).astype(np.int8))
+
+
+def parse_numbers(labels: np.ndarray, decimal: str = ".", missing: Collection[str] = ()) -> Numbers:
+    if decimal == "." and (quick := plain_numbers(labels, missing)):
+        return quick
+    if decimal == "," and "." not in "".join(labels):
+        if quick := plain_numbers(np.array([label.replace(",", ".") for label in labels], dtype=object), missing):
+            return quick
+    values, kinds = np.full(len(labels), np.nan), np.full(len(labels), UNREADABLE, np.int8)
+    for code, label in enumerate(labels):
+        if is_missing(label) or label.lower() in missing:
+            kinds[code] = MISSING
+        elif (parts := _parts(label)) and np.isfinite(value := _value(parts[1], decimal)):
+            values[code] = value
+            kinds[code] = PLAIN if not parts[0] else BELOW if parts[0][0] in "<≤" else ABOVE
+    return Numbers(values, kinds)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The decimal marks that a column's cells prove, and for each mark a cell in which it could group thousands."""
+
+    proven: frozenset[str]
+    doubtful: dict[str, str]
+    has_hundreds: bool  # some cells are bare numbers from 100 to 999, as they would be beside grouped thousands
+
+
+def evidence_in(labels: np.ndarray) -> Evidence:
+    text = "\n".join(labels)
+    proven, doubtful = set(), {}
+    for mark, other in (".,", ",."):
+        if mark not in text:
+            continue
+        start, m, o = r"(?m)^[<>≤≥=+\-−' ]*", re.escape(mark), re.escape(other)
+        grouped = rf"[1-9]\d{{0,2}}{m}\d{{3}} ?%?$"
+        if re.search(rf"{start}(?!{grouped})[\d{o} \xa0\u202f']*{m}\d+([eE][+-]?\d+)? ?%?$", text):
+            proven.add(mark)
+        if re.search(rf"{start}[1-9]\d{{0,2}}({m}\d{{3}}){{2,}}$", text):
+            proven.add(other)
+        if match := re.search(start + grouped, text):
+            doubtful[mark] = match[0]
+    return Evidence(frozenset(proven), doubtful, bool(doubtful and re.search(r"(?m)^-?\d{3}$", text)))
+
+
+def decimal_mark(header: str, own: Evidence, table: Sequence[Evidence], separator: str) -> str:
+    """A column's decimal mark: from its own cells, else from the other columns', else by asking."""
+    if not own.doubtful:
+        return "," if own.proven == {","} else "."
+    if len(own.doubtful) == 1:
+        (mark,) = own.doubtful
+        elsewhere = set().union(*(evidence.proven for evidence in table))
+        if mark in own.proven:
+            return mark
+        if own.proven and (own.has_hundreds or separator == ","):
+            return next(iter(own.proven))
+        if not own.proven:
+            if elsewhere == {mark} or (mark == "." and ("," not in elsewhere or "." in elsewhere)):
+                return mark
+            if mark == "," and separator == ";" and not elsewhere and not own.has_hundreds:
+                return mark
+            if mark == "," and separator == "," and elsewhere == {"."}:
+                return "."
+    elif len(own.proven) == 1:
+        return next(iter(own.proven))
+    example = next(iter(own.doubtful.values()))
+    raise Question(
+        f"{example} in the column {header} could have a decimal mark or a thousands mark. "
+        f"Settle it with --where '{DECIMAL_MARK}=comma' or --where '{DECIMAL_MARK}=point'.",
+        "where",
+        MARKS,
+        DECIMAL_MARK,
+    )

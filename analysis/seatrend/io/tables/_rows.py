@@ -1,0 +1,97 @@
+"""Which rows are data. Remarks and footers are left out with a note; a row that cannot be trusted is refused."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seatrend.errors import SeatrendError
+from seatrend.io.tables._layout import SPACES
+from seatrend.io.tables._table import Column, Table
+from seatrend.io.tables._time import Times
+from seatrend.io.tables._words import fold, shortened
+
+BLOCK = "block"
+_MOST_UNDATED = 0.2
+
+
+def dated_rows(table: Table, times: Times) -> tuple[Table, np.ndarray]:
+    """The table noted for what it loses, and the numbers of the rows to keep."""
+    dated, filled = ~np.isnat(times.values), table.filled()
+    header = times.columns[0].header
+    rows = np.flatnonzero(dated)
+    if not rows.size:
+        raise SeatrendError(f"the column {header} holds no valid date; it starts with {times.columns[0].cell(0)!r}.")
+    _check_widths(table, rows, times)
+    other = np.flatnonzero(~dated & (filled > 0))
+    headers = np.array([row for row in other[:2000] if _repeats_header(table, row, times)], dtype=int)
+    other = np.setdiff1d(other, headers)
+    footer, inside = other[other > rows[-1]], other[other < rows[-1]]
+    has_digit = np.array([any(map(str.isdigit, label[:4])) for label in times.columns[0].labels] if other.size else [])
+    lost = [row for row in other if filled[row] > 1 and (row < rows[-1] or has_digit[times.columns[0].codes[row]])]
+    if len(lost) > max(1, _MOST_UNDATED * len(rows)):
+        raise SeatrendError(
+            f"{len(lost):,} rows have no valid date in the column {header}, the first {_shown(table, lost[0])}. "
+            "Correct them, or name another column with --time-column."
+        )
+    if table.cut_short and footer.size and footer[-1] == len(dated) - 1 == rows[-1] + 1:
+        if has_digit[times.columns[0].codes[-1]] and table.widths[-1] < len(table.columns):
+            raise _truncated(table)
+    for what, found in (("without a valid date", inside), ("after the last date", footer)):
+        if found.size:
+            count = len(set(table.lines[found]))
+            table = table.noting(f"{count:,} row(s) {what} were left out, the first {_shown(table, found[0])}.")
+    if headers.size:
+        table = table.noting(f"The header is repeated {len(headers):,} time(s) among the rows.")
+    return _with_blocks(table, np.union1d(headers, inside[filled[inside] == 1]), rows), rows
+
+
+def _shown(table: Table, row: int) -> str:
+    cells = " ".join(filter(None, (column.cell(row) for column in table.columns)))
+    return f"on line {table.lines[row]} ({shortened(cells, 50)})"
+
+
+def _truncated(table: Table) -> SeatrendError:
+    return SeatrendError(
+        f"it stops in the middle of line {table.lines[-1]}, so it is truncated. Download it again, or delete that line."
+    )
+
+
+def _check_widths(table: Table, rows: np.ndarray, times: Times) -> None:
+    width, widths = len(table.columns), table.widths[rows]
+    if table.cut_short and rows[-1] == len(table.widths) - 1 and widths[-1] < widths[:-1].min(initial=width):
+        raise _truncated(table)
+    wrong = widths > width
+    advice = "A cell may hold the separator, as a decimal comma would; put such cells in quotation marks."
+    if not wrong.any() and table.layout.separator == SPACES:
+        # Between spaces an empty cell leaves no trace, so the cells after it would slide into the wrong columns.
+        wrong = (widths < width) & (widths > len(times.columns))
+        advice = "Between spaces, write NA in an empty cell and put names with spaces in quotation marks."
+    if wrong.any():
+        row = rows[np.argmax(wrong)]
+        more = "more" if table.widths[row] > width else "fewer"
+        raise SeatrendError(f"line {table.lines[row]} has {more} cells than the table has columns. {advice}")
+
+
+def _repeats_header(table: Table, row: int, times: Times) -> bool:
+    cells = [fold(column.cell(row)) for column in table.columns]
+    if fold(times.columns[0].header) not in cells or sum(map(bool, cells)) < 2:
+        return False
+    if table.columns[-1].role == "value" and table.with_role("month"):
+        return True  # stacking a year-by-month table has changed its headers
+    if any(cell and cell != fold(column.header) for cell, column in zip(cells, table.columns, strict=True)):
+        if np.isnat(times.values[row:]).all():
+            return False
+        raise SeatrendError(
+            f"a second table with other columns starts on line {table.lines[row]}. Put each table in a file of its own."
+        )
+    return True
+
+
+def _with_blocks(table: Table, breaks: np.ndarray, rows: np.ndarray) -> Table:
+    """Tables stacked under titles are often stations. A column of blocks lets them be told apart if times recur."""
+    if not np.any((breaks > rows[0]) & (breaks < rows[-1])):
+        return table
+    codes = np.searchsorted(breaks, np.arange(len(table.lines)))
+    starts = table.lines[np.minimum(np.r_[0, breaks + 1], len(table.lines) - 1)]
+    labels = np.array([f"from line {line}" for line in starts], dtype=object)
+    return replace(table, columns=[*table.columns, Column(BLOCK, labels, codes, role=BLOCK)])

@@ -1,0 +1,170 @@
+"""A whole table understood, before any rows are chosen. The last two are kept, so that changing station is quick."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from seatrend.errors import SeatrendError
+from seatrend.io.tables import _limits
+from seatrend.io.tables._dialects import understand, without_rejected_rows
+from seatrend.io.tables._keys import ROLES, Key, position_key
+from seatrend.io.tables._measures import Measure, is_numeric, is_signs, measures_of
+from seatrend.io.tables._numbers import UNREADABLE, Numbers, decimal_mark, evidence_in, parse_numbers
+from seatrend.io.tables._reshape import by_month
+from seatrend.io.tables._rows import dated_rows
+from seatrend.io.tables._table import Column, Table, read_cells
+from seatrend.io.tables._text import load_text
+from seatrend.io.tables._time import find_times
+from seatrend.io.tables._words import fold, listing
+from seatrend.io.tables._workbook import is_workbook, load_sheet
+
+_HEAD_LINES = 20_000  # PANGAEA lists every sampling event above its table
+
+
+@dataclass(frozen=True)
+class File:
+    """One state of a file: the key under which its contents are cached."""
+
+    path: Path
+    size: int
+    changed: tuple[int, int]
+    sheet: str | None
+
+    @classmethod
+    def at(cls, path: Path, sheet: str | None) -> "File":
+        if not path.is_file():
+            raise SeatrendError("it is not a file." if path.exists() else "there is no such file.")
+        status = path.stat()
+        _limits.require_within(status.st_size, _limits.MAX_BYTES, "bytes")
+        return cls(path.resolve(), status.st_size, (status.st_mtime_ns, status.st_ctime_ns), sheet)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    table: Table
+    times: np.ndarray
+    measures: Sequence[Measure]
+    keys: Sequence[Key]  # those with a known role first, in the order of ROLES
+    numbers: dict[Column, Numbers]
+    fills: tuple[float, ...]
+    lat: np.ndarray | None
+    lon: np.ndarray | None
+
+    def with_role(self, role: str) -> list[Key]:
+        return [key for key in self.keys if key.role == role]
+
+
+@lru_cache(maxsize=2)
+def load(file: File) -> tuple[Table, list[str]]:
+    """A file's cells, and the names of its sheets if it is a workbook."""
+    text, sheets = load_sheet(file.path, file.sheet) if is_workbook(file.path) else (load_text(file.path), [])
+    if not text.data.strip():
+        raise SeatrendError("it is empty.")
+    layout, declared = understand(list(islice(text.lines(), _HEAD_LINES)))
+    table = read_cells(text, layout, declared)
+    if not layout.has_header:
+        table = table.noting("The table has no header, so its columns are named by number.")
+    return by_month(without_rejected_rows(table)), sheets
+
+
+@lru_cache(maxsize=2)
+def survey(
+    file: File, dayfirst: bool | None, missing: tuple[str, ...], time_column: str | None, decimal: str | None
+) -> Survey:
+    table, _ = load(file)
+    if not table.lines.size:
+        raise SeatrendError("every row of it is marked as wrong.")
+    times = find_times(table, dayfirst, time_column)
+    table, rows = dated_rows(table.noting(*times.notes), times)
+    of_time = {column.header for column in (*times.columns, *times.others)}
+    columns = [replace(c, role="time" if c.header in of_time else _role_beside_time(c)) for c in table.columns]
+    table = replace(table, columns=columns)
+    if len(rows) < len(table.lines):
+        table = table.take(rows)
+    numbers, notes = _numbers(table, {word.lower() for word in missing}, decimal)
+    given = parse_numbers(np.array(missing, dtype=object)).values
+    fills = (*table.declared.fills, *given[~np.isnan(given)])
+    lat, lon = _coordinate(table, numbers, "lat"), _coordinate(table, numbers, "lon")
+    if lat is None or lon is None:
+        lat = lon = None
+    measured = {column: found for column, found in numbers.items() if _is_measured(column, found, table)}
+    measures, ignored = measures_of(measured, table.columns)
+    if not measures:
+        headers = listing([column.header for column in table.columns])
+        raise SeatrendError(f"it has dates but no column of numbers. Its columns are {headers}.")
+    keys = [
+        Key.of(column, numbers.get(column))
+        for column in table.columns
+        if column.role not in ("time", "lat", "lon", "value", "identifier") and not is_signs(column)
+        if column not in measured or column.role in ("depth", "layer") or _may_be_code(column, numbers[column])
+    ]
+    if lat is not None and lon is not None:
+        keys.append(position_key(lat, lon))
+    keys.sort(key=lambda key: (ROLES.index(key.role) if key.role in ROLES else len(ROLES), key.numbers is not None))
+    return Survey(table.noting(*notes, *ignored), times.values[rows], measures, keys, numbers, fills, lat, lon)
+
+
+def _role_beside_time(column: Column) -> str | None:
+    """A name such as "T", "min" or "residence time" on a column that holds no time is that of a measurement."""
+    of_time = ("time", "year", "month", "day", "day of year", "week", "hour", "minute", "second")
+    return None if column.role in of_time else column.role
+
+
+def _numbers(table: Table, missing: set[str], decimal: str | None) -> tuple[dict[Column, Numbers], list[str]]:
+    parsed = {
+        column: found
+        for column in table.columns
+        if column.role != "time"
+        and is_numeric(column, found := parse_numbers(column.labels, _likely_mark(column), missing))
+    }
+    evidence = {column: evidence_in(column.labels) for column in parsed}
+    commas = grouped = False
+    for column, own in evidence.items():
+        mark = decimal if decimal and own.doubtful else None
+        mark = mark or decimal_mark(column.header, own, list(evidence.values()), table.layout.separator)
+        if mark != _likely_mark(column):
+            parsed[column] = parse_numbers(column.labels, mark, missing)
+        commas |= mark == "," and ("," in own.proven or "," in own.doubtful)
+        grouped |= bool(set(own.doubtful) - {mark})
+    notes = ["Commas in numbers were read as decimal marks."] * commas
+    return parsed, notes + ["Marks before groups of three digits were read as thousands marks."] * grouped
+
+
+def _likely_mark(column: Column) -> str:
+    return "," if "," in "".join(column.labels[:20]) else "."
+
+
+def _is_whole(numbers: Numbers) -> bool:
+    return not np.any(numbers.values % 1 > 0)
+
+
+def _is_measured(column: Column, numbers: Numbers, table: Table) -> bool:
+    if column.role in ("station", "sensor", "parameter", "unit", "method", "identifier"):
+        # Codes are few or whole; a column of many fractions is a measurement, whatever its name.
+        many = len(column.labels) * 2 > len(column.codes) and not np.any(numbers.kinds == UNREADABLE)
+        return many and not _is_whole(numbers)
+    if column.role in ("depth", "layer"):
+        return np.sum(~np.isnan(numbers.values)) > 1 and not table.with_role("value")
+    return column.role not in ("lat", "lon")
+
+
+def _may_be_code(column: Column, numbers: Numbers) -> bool:
+    """Whether numbers under an unknown name recur as the codes of stations or depths would."""
+    return column.role is None and 1 < len(column.labels) <= min(200, len(column.codes) / 2)
+
+
+def _coordinate(table: Table, numbers: dict[Column, Numbers], role: str) -> np.ndarray | None:
+    for column in table.with_role(role):
+        if column in numbers:
+            values = numbers[column].values
+            values = np.where(np.isin(values, table.declared.fills), np.nan, values)
+            words = f"{fold(column.header)} {fold(column.units)}"
+            if re.search(r"\b(lonw|lats|w|s|west|south)\b", words) and not np.any((values < 0) & (values >= -180)):
+                values = -values
+            return np.where(np.abs(values) <= (90 if role == "lat" else 360), values, np.nan)[column.codes]
+    return None

@@ -1,0 +1,252 @@
+"""Which columns hold a table's time, and each row's time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seatrend.errors import Question, SeatrendError
+from seatrend.io.tables._dates import (
+    CENTURY_NOTE,
+    CLOCK,
+    NAT,
+    after,
+    clock_seconds,
+    compose,
+    full_year,
+    looks_like_date,
+    parse_dates,
+)
+from seatrend.io.tables._numbers import is_missing, parse_numbers
+from seatrend.io.tables._numeric_dates import day_of_year, numeric_dates
+from seatrend.io.tables._table import Column, Table, named
+from seatrend.io.tables._words import MONTHS, RUNNING_SEASONS, fold, listing
+
+_PART_RANGES = {"year": 2261, "month": 12, "day": 31, "day of year": 367, "week": 53, "hour": 24}
+_PLAIN_NAMES = ("date", "time", "datetime", "date time", "dates", "passage date", "sample date", "system time start")
+
+
+@dataclass(frozen=True)
+class Times:
+    values: np.ndarray  # for each row; NaT where it has none
+    columns: tuple[Column, ...]  # those that it was read from
+    notes: tuple[str, ...] = ()
+    others: tuple[Column, ...] = ()  # those that spell time in some other way, and so are no measurements
+
+
+def find_times(table: Table, dayfirst: bool | None, time_column: str | None) -> Times:
+    columns = list(table.columns) if table.layout.has_header else _guess_parts(table.columns)
+    parts = _parts(columns)
+    written = [column for column in columns if _share(column, looks_like_date) > 0.5]
+    numeric = {
+        column: times
+        for column in columns
+        if column.role in ("time", "month", "day") and column not in written and (times := _numeric(column, named=True))
+    }
+
+    def read(column: Column) -> Times | None:
+        if column in written:
+            order = table.declared.dayfirst if dayfirst is None else dayfirst
+            dates = parse_dates(column.labels, column.header, order)
+            return Times(dates.times[column.codes], (column,), dates.notes)
+        return _from_parts(parts) if column is parts.get("year") else _numeric(column, named=True)
+
+    if time_column is not None:
+        chosen = named(columns, time_column)
+    else:
+        chosen = _choose(written, list(numeric), parts, columns)
+    times = read(chosen) if chosen else None
+    if times is None:
+        possible = [c.header for c in columns if c in written or c is parts.get("year") or _numeric(c, named=True)]
+        raise _no_time(columns, possible, time_column, chosen)
+    times = _with_clock(_with_day(times, parts), columns, parts)
+    if time_column is None and len(written) > 1:
+        note = f"Time was taken from the column {times.columns[0].header}; --time-column picks another."
+        times = replace(times, notes=(*times.notes, note))
+    clocks = [column for column in columns if column.role == "time" and _clock(column) is not None]
+    return replace(times, others=(*written, *numeric, *parts.values(), *clocks))
+
+
+def _no_time(columns: Sequence[Column], possible: list[str], asked: str | None, chosen: Column | None) -> SeatrendError:
+    if asked is None:
+        first = next((column for column in columns if column.role == "time"), columns[0])
+        found = f"no column of dates was recognised ({first.header} starts with {first.cell(0)!r})"
+    else:
+        found = f"the column {chosen.header} holds no dates" if chosen else f"it has no column named {asked}"
+    if possible:
+        return Question(f"{found}. Name one with --time-column: {listing(possible)}.", "time_column", possible)
+    headers = listing([column.header for column in columns])
+    return SeatrendError(f"{found}. Its columns are {headers}; write the dates in one of them as 2003-01-15.")
+
+
+def _choose(
+    written: list[Column], numeric: list[Column], parts: dict[str, Column], columns: list[Column]
+) -> Column | None:
+    # A date that never changes is that of an export or a deployment, if anything else can be the time.
+    varying = [column for column in written if np.sum(column.labels != "") > 1]
+    has_parts = "year" in parts and len(parts) > 1
+    if dates := varying or ([] if numeric or has_parts else written):
+        plain = [column for column in dates if fold(column.name) in _PLAIN_NAMES]
+        starts = [column for column in dates if {"start", "begin", "debut", "from"} & set(fold(column.name).split())]
+        if plain or len(starts) == 1:
+            return (plain or starts)[0]
+        rivals = dates + ([parts["year"]] if has_parts and not _same_years(dates[0], parts["year"]) else [])
+        if len(rivals) == 1 or all(np.array_equal(column.codes, dates[0].codes) for column in rivals):
+            return dates[0]
+        headers = [column.header for column in rivals]
+        message = f"several columns hold dates. Name the one to use with --time-column: {listing(headers)}."
+        raise Question(message, "time_column", headers)
+    if has_parts and ("day" in parts or "day of year" in parts or not numeric):
+        return parts["year"]
+    if numeric:
+        exact = [column for column in numeric if "." not in "".join(column.labels[:50])]
+        # A decimal year beside year and month repeats them, less exactly.
+        return parts["year"] if has_parts and not exact else (exact or numeric)[0]
+    if "year" in parts:
+        return parts["year"]
+    first = _numeric(columns[0], named=False)
+    in_order = (
+        first is not None and np.mean(np.diff(first.values) >= np.timedelta64(0)) > 0.8
+        if first and len(first.values) > 1
+        else False
+    )
+    return columns[0] if in_order else None
+
+
+def _same_years(dates: Column, years: Column) -> bool:
+    rows = range(0, len(dates.codes), max(1, len(dates.codes) // 200))
+    return np.mean([years.cell(row)[-2:] in dates.cell(row) for row in rows]) > 0.97
+
+
+def _share(column: Column, test: Callable[[str], object]) -> float:
+    """The share of a sample of the filled cells that pass the test."""
+    cells = column.labels[column.codes[:: max(1, len(column.codes) // 40)]]
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return sum(bool(test(cell)) for cell in filled) / max(1, len(filled))
+
+
+def _numbers(column: Column) -> np.ndarray:
+    return parse_numbers(column.labels, "," if "," in "".join(column.labels[:20]) else ".").values
+
+
+def _numeric(column: Column, *, named: bool) -> Times | None:
+    values = _numbers(column)
+    if column.counts[np.isfinite(values)].sum() * 2 < column.counts[column.labels != ""].sum():
+        return None
+    dates = numeric_dates(values, column.header, column.units, named=named)
+    return Times(dates.times[column.codes], (column,), dates.notes) if dates else None
+
+
+def _part_values(column: Column) -> np.ndarray:
+    values = _numbers(column)
+    if column.role == "month" and len(values) < 500:
+        names = MONTHS | RUNNING_SEASONS
+        values = np.array([names.get(fold(label), value) for label, value in zip(column.labels, values, strict=True)])
+    return values[column.codes]
+
+
+def _parts(columns: Sequence[Column]) -> dict[str, Column]:
+    """The columns that hold a year, a month and so on, by their names and the range of their values."""
+    parts: dict[str, Column] = {}
+    for before, column in zip([None, *columns], columns, strict=False):
+        role, top = column.role, _PART_RANGES.get(column.role or "")
+        # "mm", "min" and "ss" mean other things, except straight after the hour.
+        if before is not None and before is parts.get("hour") and role in ("minute", "month"):
+            role, top = "minute", 59
+        elif before is not None and before is parts.get("minute") and role == "second":
+            top = 60
+        if role and top and role not in parts:
+            values = _part_values(column)
+            known = values[~np.isnan(values)]
+            whole = (
+                role in ("year", "day of year", "hour", "second") or np.mean(known % 1 == 0) > 0.9
+                if known.size
+                else False
+            )
+            if whole and np.mean((known >= 0) & (known <= top)) > 0.9:
+                parts[role] = column
+    return parts
+
+
+def _guess_parts(columns: Sequence[Column]) -> list[Column]:
+    """Without a header, leading columns of years, months and days are known by their values."""
+    guessed = list(columns)
+    for number, (role, low, high) in enumerate([("year", 1700, 2200), ("month", 1, 12), ("day", 1, 31)]):
+        values = _numbers(columns[number])[columns[number].codes] if number < len(columns) - 1 else np.array([np.nan])
+        known = values[~np.isnan(values)]
+        if not known.size or not np.isin(known, np.arange(low, high + 1)).all():
+            break
+        guessed[number] = replace(columns[number], role=role)
+    return guessed
+
+
+def _from_parts(parts: dict[str, Column]) -> Times | None:
+    year = _part_values(parts["year"])
+    if np.any(year % 1 > 0) and "month" not in parts:
+        return _numeric(parts["year"], named=True)
+    notes = (CENTURY_NOTE,) if np.any(year < 100) else ()
+    if notes and not all(len(label) == 2 for label in parts["year"].labels if label.isdigit()) and len(parts) == 1:
+        return None  # years 1, 2, 3 of a study
+    year = full_year(np.floor(year))
+    if "month" in parts and ("day" in parts or "day of year" not in parts):
+        used = [role for role in ("year", "month", "day") if role in parts]
+        times = compose(year, *(_part_values(parts[role]) for role in used[1:]))
+    elif day := next((role for role in ("day of year", "day") if role in parts), None):
+        used = ["year", day]
+        times = day_of_year(year, _part_values(parts[day]))
+    elif "week" in parts:
+        used = ["year", "week"]
+        times = day_of_year(year, 7 * _part_values(parts["week"]) - 6)
+        notes += ("Week 1 was taken to start on 1 January.",)
+    else:
+        used, times = ["year"], compose(year)
+    return Times(times, tuple(parts[role] for role in used), notes)
+
+
+def _with_day(times: Times, parts: dict[str, Column]) -> Times:
+    """Complete 2003-01 with a separate column of days, and 2003 with one of months."""
+    known = times.values[~np.isnat(times.values)]
+    for role, unit in (("month", "Y"), ("day", "M")):
+        if role in parts and parts[role] not in times.columns and (known == known.astype(f"M8[{unit}]")).all():
+            if role == "day" and (known == known.astype("M8[Y]")).all():
+                break
+            months = np.where(np.isnat(times.values), np.nan, times.values.astype("M8[M]").astype(np.int64))
+            given = _part_values(parts[role])
+            rest = (given, 1) if role == "month" else (months % 12 + 1, given)
+            times = replace(times, values=compose(1970 + months // 12, *rest), columns=(*times.columns, parts[role]))
+            known = times.values[~np.isnat(times.values)]
+    return times
+
+
+def _clock(column: Column) -> np.ndarray | None:
+    """Seconds since midnight for each label, from 14:30, 1430 or 14.5."""
+    if _share(column, CLOCK.fullmatch) > 0.5:
+        matches = map(CLOCK.fullmatch, column.labels)
+        return np.array([clock_seconds(*match.group(1, 2, 3, 4)) if match else np.nan for match in matches])
+    if fold(column.name).removesuffix(" utc").removesuffix(" gmt") not in ("time", "heure", "hhmm", "hora"):
+        return None
+    values = _numbers(column)
+    values[values < 0] = np.nan
+    known = values[~np.isnan(values)]
+    if known.size and known.max() <= 24:
+        return values * 3600
+    if known.size and known.max() <= 2400 and np.mean(known % 100 < 60) > 0.95:
+        return values // 100 * 3600 + values % 100 * 60
+    return None
+
+
+def _with_clock(times: Times, columns: Sequence[Column], parts: dict[str, Column]) -> Times:
+    known = times.values[~np.isnat(times.values)]
+    if (known != known.astype("M8[D]")).any():
+        return times
+    if "hour" in parts:
+        scales = {"hour": 3600, "minute": 60, "second": 1}
+        seconds = np.nansum([scale * _part_values(parts[role]) for role, scale in scales.items() if role in parts], 0)
+        return replace(times, values=after(times.values, np.where((seconds >= 0) & (seconds <= 86400), seconds, 0)))
+    for column in columns:
+        if column.role in ("time", "hour", None) and column not in times.columns:
+            if (column.role or column.header.startswith("column ")) and (clock := _clock(column)) is not None:
+                return replace(
+                    times, values=np.where(np.isnat(times.values), NAT, after(times.values, clock[column.codes]))
+                )
+    return times

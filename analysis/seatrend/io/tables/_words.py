@@ -1,0 +1,99 @@
+"""What headers mean: their units, and the part that a column plays."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+_MONTH_NAMES = (
+    "january janvier janv januar janner enero ene janeiro gennaio gen januari",
+    "february fevrier fevr fev februar febrero fevereiro febbraio februari",
+    "march mars marz mrz marzo marco maart mrt",
+    "april avril avr abril abr aprile",
+    "may mai mayo maio maggio mag mei",
+    "june juin juni junio junho giugno giu",
+    "july juillet juil juli julio julho luglio lug",
+    "august aout aou agosto ago augustus",
+    "september sept septembre septiembre setembro settembre set",
+    "october octobre oktober okt octubre outubro out ottobre ott",
+    "november novembre noviembre novembro",
+    "december decembre dezember dez diciembre dic dezembro dicembre",
+)
+MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in (*names.split(), names[:3])}
+# NOAA labels a three-month running mean by its initials; it belongs to the middle month.
+RUNNING_SEASONS = {"djfmamjjasondj"[start : start + 3]: start + 1 for start in range(12)}
+
+_OF_SAMPLE = r"((passage|prelevement|resultat|sample|sampling|obs|observation|collection|start|mean|decimal) ?)?"
+_LABEL = r"( ?(id|code|name|no|nr|num|number|label|identifier|identifiant|libelle|mnemonique|nom))?"
+_ROLES = {
+    "year": r"((passage|sample|sampling|obs) )?(years?|yr|yyyy|yy|annees?|an|ano|anno|jahr|jaar)",
+    "month": _OF_SAMPLE + r"(months?|mon|mo|mm|mth|mnth|mois|mes|mese|monat|maand|seas)( ?(name|no|num|number))?",
+    "day": _OF_SAMPLE + r"(day|dd|dy|jour|dia|giorno|tag|dag|day ?of ?month)",
+    "day of year": r"doy|sdy|yday|jday|yearday|day ?of ?(the )?year|julian ?day|jour julien",
+    "week": _OF_SAMPLE + r"(iso ?)?(week|wk|semaine|semana|woche)",
+    "hour": _OF_SAMPLE + r"(hour|hr|hh)",
+    "minute": r"minutes?|min|mn",
+    "second": r"seconds?|sec|ss",
+    "time": r"(.* )?(dates?|time|datetime|timestamp|datum|fecha|heure|hora|zeit|temps|epoch|unix|utc|gmt)( .*)?"
+    r"|t|data|period|periode|y{2,4} ?mm( ?dd?)?|yyyyddd|y(ea)?r? ?m(on(th)?)?|ymd|hhmm(ss)?|decy|\w*date(time)?"
+    r"|(dec|decimal|cont|frac|fractional) ?(year|yr)|(year|yr) ?(dec|decimal|frac|fraction)|datenum",
+    "lat": _OF_SAMPLE + r"((station|site) )?lat(itude|itud)? ?([ns]|north|south|dd|deg.*|dec.*|wgs ?84)?"
+    r"|coordonnees .*(max|min) ?y",
+    "lon": _OF_SAMPLE + r"((station|site) )?(lon|long|lng|longitude?) ?([ew]|east|west|dd|deg.*|dec.*|wgs ?84)?"
+    r"|coordonnees .*(max|min) ?x",
+    "station": r"((id|code|nom|name|sampling|monitoring) ?)?(stations?|stn|sta|site|location|lieu( de surveillance)?"
+    r"|estacion|estacao|stazione|point|buoy|region|category|event)" + _LABEL,
+    "sensor": r"(sensor|mission|satellite|capteur)" + _LABEL,
+    "parameter": r"(resultat )?((code|libelle) )?(param|parameter|parametre|parametro|variable|analyte|determinand"
+    r"|characteristic|constituent|species|taxon|nom du taxon|libelle du groupe de taxon)" + _LABEL,
+    "unit": r"units?|unites?|unidad|einheit|uom|(result|value|measure) ?units?.*|.*unite de mesure.*|.*measureunitcode",
+    "layer": _OF_SAMPLE + r"(layer|niveau|level|couche|stratum|depth (class|category|code|zone))",
+    "depth": _OF_SAMPLE + r"(nominal )?(depth|immersion|profondeur|prof|profundidad|tiefe|z|zlev|altitude)"
+    r"( water)?( (m|min|max|meters|metres))?|pres(sure)? dbar",
+    "value": r"(resultat )?(value|valeur( de la mesure)?|result|measurement|valor|wert|(result ?)?measure ?value)",
+    "method": r"(.* )?(method|methode|instrument)" + _LABEL,
+    "quality": r"(.* )?(qf|qc|qa|flags?|quality|qualite|qualifier)( .*)?",
+    "identifier": r"|id|index|system index|geo|row|unnamed \d+|(.* )?(comments?|commentaires?|remarks?|notes?)"
+    r"|(sample|bottle|cast|cruise|replicate|replicat|rep|duplicate|echantillon)" + _LABEL + "|.*format ut.*",
+}
+_UNIT = re.compile(
+    r"(?ix) .*[/%°‰^²³⁻].* | .*[a-z]\ ?-[123]\b.* | deg(ree)?s?([ _.]?\w+)? | \w+\ since\ .* | y{2,4}\b.* | dd\b.*"
+    r"| [µμunmkcd]?(m|g|l|s|mol|pa|bar) | psu|pss(-?78)?|ntu|fnu|ftu|ppt|ppm|ppb|utc|gmt|c|k|celsius|kelvin|hpa"
+    r"| percent|days?|years?|mo|hh|mn|met(er|re)s?|counts?|cfs|none|unitless|dimensionless|1|-|[µμunm]g[ _.].*"
+)
+
+
+def fold(text: str) -> str:
+    """Lower-case words without accents or punctuation: the form in which names are compared."""
+    plain = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+    return " ".join(re.findall(r"[^\W_]+", plain.casefold()))
+
+
+def is_unit(text: str) -> bool:
+    return len(text) < 60 and bool(_UNIT.fullmatch(text.strip("()[] ")) or re.fullmatch(r"[\[(].*[\])]", text))
+
+
+def split_units(header: str) -> tuple[str, str]:
+    """ "Chl a (mg/m3)" as its name and its units. Round brackets that hold no unit stay in the name."""
+    if match := re.fullmatch(r"(.+?)\s*\[([^\[\]]*)\](.*)", header):
+        return (match[1] + match[3]).strip(), match[2].strip()
+    if (match := re.fullmatch(r"(.+?)\s*\(((?:[^()]|\([^()]*\))*)\)", header)) and is_unit(match[2]):
+        return match[1], match[2].strip()
+    return header, ""
+
+
+@lru_cache(maxsize=4096)
+def role_of(header: str) -> str | None:
+    """The part that a column of this name usually plays, such as "station"; None for a measurement."""
+    names = (fold(header), fold(re.sub(r"(?<=.)[(\[].*", "", header)))
+    return next((role for role, words in _ROLES.items() if any(re.fullmatch(words, name) for name in names)), None)
+
+
+def listing(values: Sequence[object], most: int = 12) -> str:
+    shown = ", ".join(shortened(str(value)) for value in values[:most])
+    return shown + (f" and {len(values) - most:,} more" if len(values) > most else "")
+
+
+def shortened(text: str, length: int = 70) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= length else text[: length - 1] + "…"
