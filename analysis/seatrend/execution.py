@@ -1,6 +1,7 @@
 """Where long work runs and who hears of its progress."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -59,18 +60,22 @@ def stage(start: float, end: float) -> Iterator[None]:
         yield
 
 
+_thread = threading.local()
+
+
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(WORKERS, thread_name_prefix="seatrend")
+    return ThreadPoolExecutor(WORKERS, "seatrend", initializer=setattr, initargs=(_thread, "in_pool", True))
 
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """Yield ``function(item)`` in order from the shared pool, with progress. ``function`` must not use the pool.
+    """Yield ``function(item)`` in order from the shared pool, with progress.
 
     Only a few items are queued at once, which bounds memory and lets other callers' items in between.
     """
-    if len(items) == 1:
-        yield function(items[0])
+    # A pool thread that waited for the pool could wait for ever.
+    if len(items) == 1 or getattr(_thread, "in_pool", False):
+        yield from map(function, items)
         return
     queued: deque[Future[Result]] = deque()
     try:

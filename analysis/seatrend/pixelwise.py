@@ -1,20 +1,28 @@
 """The one way to map a kernel over a cube."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from seatrend.execution import in_threads
+from seatrend._spill import Spill, has_room
+from seatrend._tiling import Tile, copy_to_disk, is_lazy, key_of, read_ahead, read_tiles, rereads
+from seatrend.execution import current, in_threads, stage
+
+__all__ = ["BlockFunction", "is_lazy", "map_pixels"]
 
 BlockFunction = Callable[[np.ndarray], Mapping[str, np.ndarray]]
-Tile = dict[Hashable, slice]
+Key = tuple[slice, ...]
+Part = dict[str, np.ndarray]
 
-# The key in a lazy variable's encoding for the coordinates at which its stored chunks start, by dimension.
-# Unlike sizes, these stay true when the variable is cropped.
-SEAMS = "seams"
+TILE_BYTES = 160 * 2**20  # read at once; two tiles are in memory at a time
+RESULT_BYTES = 256 * 2**20  # a larger result of a lazy cube goes to disk; four times that, of a cube in memory
+_MOST_REREADS = 4
 
 
 def map_pixels(
@@ -31,74 +39,115 @@ def map_pixels(
     arrays whose first axis is the pixel. ``dims`` names the further axes of those that have any. It must be picklable
     and do all per-pixel work itself: it may run on a cluster, and a result too large for memory comes back
     dask-backed. A plain series is a cube of one pixel. ``block`` is the number of pixels a call; aim at 20 ms.
+
+    A lazy or dask-backed cube is read in large tiles, each cut into blocks, so memory does not grow with the cube.
     """
     outer = [dim for dim in data.dims if dim not in core]
     shape = tuple(data.sizes[dim] for dim in outer)
-
-    def run(tile: Tile) -> dict[str, np.ndarray]:
-        values = data.variable.isel(tile).transpose(*outer, *core).values
-        tile_shape = values.shape[: len(outer)]
-        pixels = np.array(values, dtype=np.float64, order="C").reshape(-1, *values.shape[len(outer) :])
-        return {name: out.reshape(tile_shape + out.shape[1:]) for name, out in function(pixels).items()}
-
-    tiles = _tiles(outer, shape, block)
-    whole: dict[str, np.ndarray] = {}
-    for tile, part in zip(tiles, in_threads(run, tiles), strict=True):
-        for name, values in part.items():
-            if name not in whole:
-                whole[name] = np.empty(shape + values.shape[len(outer) :], values.dtype)
-            whole[name][tuple(tile.values())] = values
+    job = _Job(function, data.get_axis_num([*outer, *core]), len(outer), block)
+    result = _Gathered(shape, RESULT_BYTES * (1 if is_lazy(data) else 4))
+    scheduler = current().scheduler
+    if scheduler and math.prod(shape) > 1:
+        _map_on_cluster(job, data, core, result, scheduler)
+    else:
+        _map_here(job, data, core, result)
     coords = {name: coord for name, coord in data.coords.items() if not set(coord.dims) & set(core)}
-    return xr.Dataset({name: ([*outer, *(dims or {}).get(name, ())], v) for name, v in whole.items()}, coords)
+    return xr.Dataset({name: ([*outer, *(dims or {}).get(name, ())], v) for name, v in result.arrays()}, coords)
 
 
-def _tiles(dims: Sequence[Hashable], shape: tuple[int, ...], pixels: int) -> list[Tile]:
+class _Job:
+    """A block function, with what it takes to cut a tile of values into its blocks."""
+
+    def __init__(self, function: BlockFunction, order: Sequence[int], outer: int, block: int):
+        self.function, self.order, self.outer, self.block = function, order, outer, block
+
+    def parts(self, values: np.ndarray, mapper: Callable[..., Iterable[Part]]) -> Iterator[tuple[Key, Part]]:
+        values = values.transpose(self.order)
+        keys = _blocks(values.shape[: self.outer], self.block)
+        return zip(keys, mapper(functools.partial(self._part, values), keys), strict=True)
+
+    def _part(self, values: np.ndarray, key: Key) -> Part:
+        pixels = np.array(values[key], dtype=np.float64, order="C")
+        shape = pixels.shape[: self.outer]
+        found = self.function(pixels.reshape(-1, *pixels.shape[self.outer :]))
+        return {name: out.reshape(shape + out.shape[1:]) for name, out in found.items()}
+
+    def whole_tile(self, tile: xr.Variable) -> Part:
+        """What a cluster's worker does, in the one thread that it is given."""
+        result = _Gathered(tuple(tile.shape[axis] for axis in self.order[: self.outer]), math.inf)
+        for key, part in self.parts(tile.values, map):
+            result.put(key, part)
+        return dict(result.arrays())
+
+
+class _Gathered:
+    """The results of blocks put together: in memory, or on disk if they come to more than ``limit`` bytes."""
+
+    def __init__(self, shape: tuple[int, ...], limit: float):
+        self.shape, self.limit = shape, limit
+        self._whole: dict[str, Any] = {}
+
+    def put(self, key: Key, part: Part) -> None:
+        if not self._whole:
+            shapes = {name: self.shape + values.shape[len(self.shape) :] for name, values in part.items()}
+            sizes = {name: math.prod(shapes[name]) * values.itemsize for name, values in part.items()}
+            # The smallest stay in memory, such as the maps beside a result's cubes.
+            room = self.limit if sum(sizes.values()) <= self.limit else self.limit / 4
+            self._whole = dict.fromkeys(part)
+            for name in sorted(part, key=sizes.__getitem__):
+                room -= sizes[name]
+                make: Any = np.empty if room >= 0 or part[name].dtype.hasobject else Spill
+                self._whole[name] = make(shapes[name], part[name].dtype)
+        for name, values in part.items():
+            self._whole[name][key] = values
+
+    def arrays(self) -> Iterator[tuple[str, Any]]:
+        for name, values in self._whole.items():
+            yield name, values.as_dask() if isinstance(values, Spill) else values
+
+
+def _map_here(job: _Job, data: xr.DataArray, core: Sequence[Hashable], result: _Gathered) -> None:
+    tiles = _tiles(data, core, TILE_BYTES if is_lazy(data) else data.nbytes)
+    source, begin = read_ahead(data.variable, tiles), 0.0
+    if len(tiles) > 1 and rereads(data, tiles) > _MOST_REREADS and has_room(2 * data.nbytes):
+        # Such as files compressed as whole images: every tile would unpack the whole record again.
+        begin = 0.4
+        with stage(0, begin):
+            copy = copy_to_disk(data, TILE_BYTES)
+        source = (copy[key_of(tile, data.dims)] for tile in tiles)
+    with stage(begin, 1), closing(source):
+        for done, tile in enumerate(tiles):
+            _map_tile(job, next(source), tile, result, (done / len(tiles), (done + 1) / len(tiles)))
+
+
+def _map_tile(job: _Job, values: np.ndarray, tile: Tile, result: _Gathered, share: tuple[float, float]) -> None:
+    with stage(*share):
+        for key, part in job.parts(values, in_threads):
+            starts = (cut.start for cut in tile.values())
+            result.put(tuple(slice(at + cut.start, at + cut.stop) for at, cut in zip(starts, key, strict=True)), part)
+
+
+def _map_on_cluster(job: _Job, data: xr.DataArray, core: Sequence[Hashable], result: _Gathered, address: str) -> None:
+    from seatrend._cluster import connected, on_cluster, threads_of
+
+    with connected(address) as client:
+        # Several tiles a thread keep all of them busy; and a tile's result, which may be larger, must fit in a worker.
+        most = TILE_BYTES // (2 if is_lazy(data) else 20)
+        tiles = _tiles(data, core, min(most, data.nbytes // (4 * max(1, threads_of(client)))))
+        for tile, part in on_cluster(client, job.whole_tile, data.variable, tiles):
+            result.put(tuple(tile.values()), part)
+
+
+def _tiles(data: xr.DataArray, core: Sequence[Hashable], limit: int) -> list[Tile]:
+    if limit >= data.nbytes:
+        return [{dim: slice(0, size) for dim, size in data.sizes.items() if dim not in core}]
+    return read_tiles(data, core=core, limit=limit)
+
+
+def _blocks(shape: tuple[int, ...], pixels: int) -> list[Key]:
     cuts = []
     for axis, size in enumerate(shape):
         width = max(1, pixels // max(1, math.prod(shape[axis + 1 :])))
-        cuts.append([slice(start, start + width) for start in range(0, size, width)])
-    return [dict(zip(dims, tile, strict=True)) for tile in itertools.product(*cuts)]
-
-
-def is_lazy(data: xr.DataArray | xr.Variable) -> bool:
-    """Whether the values are still on disk, or yet to be computed."""
-    return not data._in_memory
-
-
-def _seams(data: xr.DataArray, dim: Hashable) -> np.ndarray:
-    """The indices along ``dim`` at which stored chunks start, and its end."""
-    size = data.sizes[dim]
-    if data.chunks:
-        return np.cumsum([0, *data.chunksizes[dim]])
-    if is_lazy(data) and dim in data.encoding.get(SEAMS, {}) and dim in data.indexes:
-        starts = np.searchsorted(data[dim].values, data.encoding[SEAMS][dim])
-        return np.unique(np.r_[0, starts, size])
-    if is_lazy(data) and (width := data.encoding.get("preferred_chunks", {}).get(dim)):
-        return np.r_[np.arange(0, size, width), size]
-    return np.arange(size + 1)
-
-
-def stored_by_history(data: xr.DataArray) -> bool:
-    """Whether a chunk of the data holds many times, so that places are cheaper to read than dates."""
-    return len(_seams(data, "time")) - 1 < data.sizes["time"] / 4
-
-
-def read_tiles(data: xr.DataArray, *, core: Sequence[str], limit: int) -> list[Tile]:
-    """Cut the dimensions outside ``core`` into tiles of at most ``limit`` bytes, along stored chunks if those fit."""
-    outer = [dim for dim in data.dims if dim not in core]
-    room = max(1, limit // (data.dtype.itemsize * math.prod(data.sizes[dim] for dim in core)))
-    seams = [_seams(data, dim) for dim in outer]
-    grains = [int(np.diff(edges).max(initial=1)) for edges in seams]
-    cuts = []
-    for axis in reversed(range(len(outer))):
-        edges = seams[axis]
-        # Leave room for one chunk along each earlier axis; a chunk too large for that is cut along those instead.
-        width = min(room, max(grains[axis], room // math.prod(grains[:axis])))
-        starts = [0]
-        while starts[-1] < edges[-1]:
-            reach = starts[-1] + width
-            seam = int(edges[np.searchsorted(edges, reach, side="right") - 1])
-            starts.append(seam if seam > starts[-1] else reach)
-        cuts.append(list(itertools.starmap(slice, itertools.pairwise(starts))))
-        room = max(1, room // int(np.diff(starts).max(initial=1)))
-    return [dict(zip(outer, tile, strict=True)) for tile in itertools.product(*reversed(cuts))]
+        count = -(-size // width)
+        cuts.append([slice(size * part // count, size * (part + 1) // count) for part in range(count)])
+    return list(itertools.product(*cuts))

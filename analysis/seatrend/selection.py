@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seatrend._tiling import SEAMS, read_tiles, stored_by_history
 from seatrend.errors import SeatrendError, require_between, require_choice
 from seatrend.execution import report
-from seatrend.pixelwise import SEAMS, read_tiles, stored_by_history
 from seatrend.results import check_input, log_note, name_of, usable, with_notes
 
 __all__ = ["crop", "parse_polygon", "select"]
@@ -163,7 +163,7 @@ def _pixel(data: xr.DataArray, at: tuple[float, float]) -> xr.DataArray:
         )
     series = data.isel(lat=row, lon=column).compute().astype(float)
     east = (lon[column] + 180) % 360 - 180
-    place = f"{abs(lat[row]):.5g}°{'S' if lat[row] < 0 else 'N'}, {abs(east):.6g}°{'W' if east < 0 else 'E'}"
+    place = f"{round(abs(lat[row]), 3):g}°{'S' if lat[row] < 0 else 'N'}, {round(abs(east), 3):g}°{'W' if east < 0 else 'E'}"
     if not np.isfinite(series.values).any():
         raise SeatrendError(f"{name_of(data)} has no data at {place}; it may be land. Pick another place.")
     return _with_own_coverage(series).assign_attrs(selection=f"the cell at {place}")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seatrend.pixelwise import is_lazy
+from seatrend._tiling import is_lazy
 from seatrend.results import notes_of
 from seatrend.timeaxis import infer_step
 

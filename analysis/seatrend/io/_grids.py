@@ -58,9 +58,9 @@ class Scanner:
         if gridded and header.variables[names["lat"]].dims == header.variables[names["lon"]].dims:
             raise Unusable(f"{path.name} holds scattered points, not a grid. Save them as a table, or grid them.")
         data = _data_variables(header, names, dims, gridded)
-        if "time" in dims.values() and not any(dims.get(d) == "time" for v in data.values() for d in v.dims):
-            if header.variables[names["time"]].shape != (1,):
-                del names["time"]
+        on_time = any(dims.get(dim) == "time" for stored in data.values() for dim in stored.dims)
+        if "time" in names and not on_time and np.size(header.variables[names["time"]].values) != 1:
+            del names["time"]
 
         refuse_climatology(path, header.attrs, header.variables.get(names.get("time", "")))
         if "time" in names:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seatrend._tiling import SEAMS
 from seatrend.errors import SeatrendError
 from seatrend.io._axes import same_cells
 from seatrend.io._lazy import Placed, Sensors
 from seatrend.io._names import family_of, same_units
 from seatrend.io._regrid import Regridded, overlaps
 from seatrend.io._sources import Listing, name_some
-from seatrend.pixelwise import SEAMS
 from seatrend.results import with_notes
 from seatrend.selection import cell_edges
 from seatrend.timeaxis import STEPS, Step, infer_step, suggest_step

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from seatrend.errors import SeatrendError
-from seatrend.execution import stage
 from seatrend.io._axes import ordered
 from seatrend.io._joining import table_pieces
 from seatrend.io._merging import merge
@@ -51,8 +50,7 @@ def read(
         pieces = table_pieces(tables) if tables else []
         if grids:
             gridded = [replace(one, files=tuple(path for path in one.files if path in grids)) for one in named]
-            with stage(0, 0.9):
-                pieces = grid_pieces(gridded, {} if tables else where or {}, _numbers(missing)) + pieces
+            pieces = grid_pieces(gridded, {} if tables else where or {}, _numbers(missing)) + pieces
         record = merge(pieces, name)
     passed_over = [path for listing in named for path in listing.passed_over]
     return with_notes(record, [f"Not opened: {name_some(passed_over)}."] if passed_over else [])

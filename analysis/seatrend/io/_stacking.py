@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seatrend._tiling import SEAMS
 from seatrend.errors import SeatrendError
 from seatrend.execution import report
 from seatrend.io._dates import Unusable
@@ -15,7 +16,6 @@ from seatrend.io._lazy import Stack
 from seatrend.io._merging import Piece, sensor_labels
 from seatrend.io._names import family_of, mission_in, quantity_of, rank, same_units
 from seatrend.io._sources import Listing, name_some
-from seatrend.pixelwise import SEAMS
 from seatrend.timeaxis import STEPS
 
 Member = tuple[GridFile, Layer]
@@ -66,14 +66,14 @@ def _rank(layer: Layer) -> int:
 def _scan(listings: Sequence[Listing], scanner: Scanner) -> tuple[list[tuple[Listing, GridFile]], list[str]]:
     paths = [(listing, path) for listing in listings for path in listing.files]
     files, refused = [], []
-    for done, (listing, path) in enumerate(paths):
+    for listing, path in paths:
         try:
             files.append((listing, scanner.scan(path)))
         except Unusable as error:
             if listing.single:
                 raise
             refused.append((listing, path, error))
-        report((done + 1) / len(paths))
+        report(0)  # a chance to cancel; the progress itself belongs to the work that follows
     # A stray file, such as a bathymetry, may be passed over; one that is named like the record's own is a hole in it.
     families = {family_of(file.path) for _, file in files}
     for listing, path, problem in refused:

@@ -64,9 +64,16 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 @contextmanager
+def exclusive() -> Iterator[None]:
+    """Hold the NetCDF library against every other thread, also those that read through xarray."""
+    with LOCK, NETCDF4_PYTHON_LOCK:
+        yield
+
+
+@contextmanager
 def _netcdf(path: Path) -> Iterator[netCDF4.Dataset]:
     # No handle outlives a read: hundreds of open files would exhaust descriptors and hold a chunk cache each.
-    with LOCK, NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path.absolute()) as file:
+    with exclusive(), netCDF4.Dataset(path.absolute()) as file:
         file.set_auto_maskandscale(False)
         yield file
 

@@ -17,11 +17,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from seatrend._tiling import is_lazy, read_tiles
 from seatrend.errors import SeatrendError
 from seatrend.execution import report
 from seatrend.io._sources import is_zarr
-from seatrend.io._stores import LOCK
-from seatrend.pixelwise import is_lazy, read_tiles
+from seatrend.io._stores import LOCK, exclusive
 
 __all__ = ["atomic", "to_csv", "to_frame", "to_json", "to_netcdf_bytes", "write"]
 
@@ -178,7 +178,10 @@ def to_frame(result: Result) -> pd.DataFrame:
             frames.append(part.compute().to_dataframe(order).reset_index())
         else:
             frames.append(pd.DataFrame({name: variable.values[None] for name, variable in part.variables.items()}))
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+    if not frames:
+        return pd.DataFrame()
+    table = pd.concat(frames, ignore_index=True)
+    return table[sorted(table.columns, key=lambda name: (name not in dataset.dims, name not in dataset.data_vars))]
 
 
 def _comments(dataset: xr.Dataset) -> dict[str, Any]:
@@ -252,18 +255,19 @@ def _write_netcdf(original: xr.Dataset, path: Path) -> None:
     large = [name for name, variable in rest.data_vars.items() if variable.size > 1000 and variable.dtype.kind in "fiu"]
     with LOCK:
         rest.to_netcdf(path, engine="netcdf4", encoding=dict.fromkeys(large, packing))
-        if not streamed:
-            return
+    if not streamed:
+        return
+    with exclusive():
         file = netCDF4.Dataset(path, "a")
     try:
-        with LOCK:
+        with exclusive():
             for name in streamed:
                 _declare(file, dataset[name])
         for name, key, values in _slabs(dataset, streamed):
-            with LOCK:
+            with exclusive():
                 file[name][key] = values.astype(file[name].dtype, copy=False)
     finally:
-        with LOCK:
+        with exclusive():
             file.close()
 
 

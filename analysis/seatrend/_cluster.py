@@ -1,0 +1,87 @@
+"""Running a map's tiles on a dask.distributed cluster."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import cloudpickle
+import dask
+import xarray as xr
+from distributed import Client, KilledWorker, wait
+
+from seatrend._tiling import Tile
+from seatrend.errors import SeatrendError
+from seatrend.execution import report
+
+CONNECT_SECONDS = 10
+NO_WORKER_SECONDS = 60
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Client]:
+    try:
+        # Not as the default, which would send every other thread's dask work to this cluster too.
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise SeatrendError(
+            f"No dask scheduler answers at {address}. Check the address, or leave out --scheduler."
+        ) from error
+    with client:
+        yield client
+
+
+def threads_of(client: Client) -> int:
+    return sum(client.nthreads().values())
+
+
+def on_cluster(
+    client: Client, work: Callable[[xr.Variable], Any], variable: xr.Variable, tiles: Sequence[Tile]
+) -> Iterator[tuple[Tile, Any]]:
+    """Yield each tile with ``work`` of its values, as they finish.
+
+    A task holds all that it needs, so the scheduler can run it again elsewhere when a worker dies.
+    """
+    waiting, pending = list(reversed(tiles)), dict[Any, Tile]()
+    staffed = time.monotonic()
+    try:
+        while waiting or pending:
+            if threads := threads_of(client):
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed > NO_WORKER_SECONDS:
+                raise SeatrendError("The cluster has no workers. Start some, or leave out --scheduler.")
+            while waiting and len(pending) <= 2 * threads:
+                tile = waiting.pop()
+                pending[client.submit(_run, _packed(work, variable.isel(tile)), pure=False)] = tile
+            try:
+                finished = wait(list(pending), timeout=0.25, return_when="FIRST_COMPLETED").done
+            except TimeoutError:
+                finished = set()
+            for future in finished:
+                yield pending.pop(future), _result(future)
+            report(1 - (len(waiting) + len(pending)) / len(tiles))
+    except OSError as error:
+        raise SeatrendError(f"The cluster was lost mid-run ({error}). Restart it and run again.") from error
+
+
+def _packed(work: Callable[[xr.Variable], Any], part: xr.Variable) -> bytes:
+    if part.chunks:
+        part = part.copy(data=dask.optimize(part.data)[0])  # without the chunks of other tiles
+    try:
+        return cloudpickle.dumps((work, part))
+    except TypeError:  # values in this process's temporary files, which no worker can open
+        return cloudpickle.dumps((work, part.compute()))
+
+
+def _run(packed: bytes) -> Any:
+    work, part = cloudpickle.loads(packed)
+    return work(part.compute(scheduler="synchronous"))
+
+
+def _result(future: Any) -> Any:
+    try:
+        return future.result()
+    except KilledWorker as error:
+        raise SeatrendError("Workers keep dying on one tile. Give each at least 2 GiB of memory a thread.") from error
+    except ImportError as error:
+        raise SeatrendError(f"A worker cannot run the job ({error}). Install this seatrend on every worker.") from error

@@ -1,0 +1,70 @@
+"""``seatrend info``: what was understood of a record."""
+
+import json
+from typing import Any
+
+import click
+
+import seatrend as st
+from seatrend_dashboard.cli.options import Source, with_source
+
+_MOST_VARIABLES = 30
+
+
+@click.command()
+@with_source
+@click.option("--json", "as_json", is_flag=True, help="Print the description as JSON.")
+def info(source: Source, as_json: bool) -> None:
+    """Say what a record holds, and all that was assumed in reading it."""
+    from seatrend.results import notes_of, with_notes
+    from seatrend_dashboard.records import open_record
+
+    record = st.period(open_record(source.data, **source.read_options), source.start, source.end)
+    if source.var or source.sensor or source.has_place:
+        data = source.sensors(record)
+        if "below_limit" in data.coords:
+            data = data.rename(below_limit=f"{data.name}_below_limit")
+        record = with_notes(data.to_dataset().assign_attrs(record.attrs), notes_of(data))
+    facts = st.describe(record)
+    click.echo(json.dumps(facts, ensure_ascii=False) if as_json else summary(facts))
+
+
+def summary(facts: dict[str, Any]) -> str:
+    """The description as text, led by one sentence."""
+    grid, station, variables = facts["grid"], facts["station"], facts["variables"]
+    shape = f"a {grid['rows']:,} x {grid['columns']:,} grid" if grid else "a series"
+    if facts["step"] == "single":
+        when = f"at one time, {facts['start']}"
+    else:
+        when = f"with {facts['times']:,} {facts['step']} steps from {facts['start']} to {facts['end']}"
+    more = f"and {len(variables) - _MOST_VARIABLES:,} more; --json lists them all"
+    sections = {
+        "Variables": [*map(_variable, variables[:_MOST_VARIABLES]), *([more] if variables[_MOST_VARIABLES:] else [])],
+        "Gaps": [f"{facts['absent']:,} period(s) within the span are absent"] if facts["absent"] else [],
+        "Grid": [_axis("latitude", grid, "south", "north"), _axis("longitude", grid, "west", "east")] if grid else [],
+        "Station": [f"latitude {station['lat']:g}, longitude {station['lon']:g}"] if station else [],
+        "Sensors": [f"{sensor['name']}: {sensor['start']} to {sensor['end']}" for sensor in facts["sensors"]],
+        "Changeovers": facts["changeovers"],
+        "Size": [f"{facts['bytes'] / 2**30:.2f} GiB, read from disk as needed"] if facts["lazy"] else [],
+        "Credit": [facts["credit"]] if facts["credit"] else [],
+        "Notes": facts["notes"] + (["These data are synthetic."] if facts["synthetic"] else []),
+    }
+    lines = [f"{'' if row else title:<13}{line}" for title, rows in sections.items() for row, line in enumerate(rows)]
+    return "\n".join([f"{facts['source']}: {shape} {when}.", "", *lines])
+
+
+def _axis(name: str, grid: dict[str, Any], low: str, high: str) -> str:
+    cell = grid[f"{name[:3]}_step"]
+    return f"{name} {grid[low]:g} to {grid[high]:g}" + (f" by {cell:.4g}°" if cell else "")
+
+
+def _variable(facts: dict[str, Any]) -> str:
+    name = facts["name"] + (f" ({facts['units']})" if facts["units"] else "")
+    if "valid" not in facts:
+        return name
+    if not facts["valid"]:
+        return f"{name}: no values"
+    share = facts["valid"] / (facts["valid"] + facts["missing"])
+    counts = {"not_positive": "at or below zero", "below_limit": "below the quantification limit"}
+    extras = "".join(f"; {facts[key]:,} {words}" for key, words in counts.items() if facts[key])
+    return f"{name}: {facts['valid']:,} values ({share:.0%} valid), {facts['min']:.4g} to {facts['max']:.4g}{extras}"

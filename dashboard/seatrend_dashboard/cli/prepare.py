@@ -1,0 +1,36 @@
+"""``seatrend prepare``: a large record copied into a form that is quick to use."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import seatrend as st
+from seatrend_dashboard.cli.info import summary
+from seatrend_dashboard.cli.options import box_option, end_option, progress_line, start_option
+
+
+@click.command()
+@click.argument("data", nargs=-1, required=True)
+@click.option("--out", type=click.Path(path_type=Path), required=True, help="The Zarr store to write: NAME.zarr.")
+@click.option("--var", multiple=True, metavar="NAME", help="Keep this variable; all are kept by default.")
+@box_option
+@start_option
+@end_option
+@click.option("--resolution", type=float, metavar="DEGREES", help="Take area means on this coarser grid.")
+@click.option("--step", metavar="STEP", help="Average in time: daily, weekly, 8-day, monthly, seasonal or yearly.")
+@click.option("--where", multiple=True, metavar="AXIS=VALUE", help="Pick a depth.")
+@click.option("--missing", multiple=True, metavar="VALUE", help="Another value that means missing.")
+def prepare(data: tuple[str, ...], out: Path, where: tuple[str, ...], missing: tuple[str, ...], **options: Any) -> None:
+    """Crop, coarsen and average a grid into a Zarr store, where a pixel's history is one read."""
+    from seatrend.io.prepare import refuse_own_source
+    from seatrend_dashboard.records import SAMPLE, open_record
+
+    if bad := [text for text in where if "=" not in text]:
+        raise st.SeatrendError(f"--where {bad[0]} is not AXIS=VALUE.")
+    if not data[0].startswith(SAMPLE):
+        refuse_own_source(data, out)
+    record = open_record(data, where=dict(text.split("=", 1) for text in where), missing=missing)
+    with progress_line() as progress, st.running(progress=progress):
+        prepared = st.prepare(record, out, **options)
+    click.echo(summary(st.describe(prepared)))
