@@ -1,0 +1,100 @@
+"""Whether two series are the same one.
+
+A path is no identity: files move, and a download overwrites another station's. So a series is known by its
+variable, its place and above all its values, which a new period or new samples leave as they were.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+Likeness = Literal["same", "similar", "other"]
+
+
+def same_value(one: np.ndarray | float, other: np.ndarray | float) -> np.ndarray:
+    """Equal but for a trip through single precision."""
+    return np.abs(one - other) <= 1e-6 * np.abs(other)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A series as it was when a decision was made."""
+
+    variable: str
+    place: Mapping[str, str]
+    source: str
+    times: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, data: xr.DataArray, where: Mapping[str, object] | None) -> "Snapshot":
+        place = {**(where or {}), **json.loads(data.attrs.get("where", "{}"))}
+        if selection := data.attrs.get("selection"):
+            # A region's count of cells grows with the record.
+            place["selection"] = re.sub(r" of [\d,]+ cell\(s\)", "", str(selection))
+        values = data.values.astype(float)
+        times, keep = data["time"].values.astype("M8[ns]"), np.isfinite(values)
+        labels = {_plain(str(column)): str(value) for column, value in place.items()}
+        return cls(str(data.name or ""), labels, str(data.attrs.get("source", "")), times[keep], values[keep])
+
+    @cached_property
+    def key(self) -> str:
+        labels = json.dumps([self.variable, sorted(self.place.items()), self.source]).encode()
+        content = labels + self.times.astype("<i8").tobytes() + self.values.astype("<f8").tobytes()
+        # The letter keeps a spreadsheet from reading the key as a number.
+        return "s" + hashlib.sha256(content).hexdigest()[:24]
+
+    def describe(self) -> str:
+        place = ", ".join(self.place.values())
+        return (
+            f"{self.variable or 'a series'}{f' at {place}' if place else ''}{f' in {self.source}' * bool(self.source)}"
+        )
+
+    def value_at(self, time: np.datetime64) -> float:
+        row = int(np.searchsorted(self.times, time))
+        return float(self.values[row]) if row < len(self.times) and self.times[row] == time else np.nan
+
+    def contradicts(self, other: "Snapshot") -> bool:
+        """Whether the labels alone tell the two apart."""
+        shared = self.place.keys() & other.place.keys()
+        differ = any(_plain(self.place[column]) != _plain(other.place[column]) for column in shared)
+        return differ or _plain(self.variable) != _plain(other.variable)
+
+    def same_labels(self, other: "Snapshot") -> bool:
+        return bool(self.source) and self.source == other.source and self.place.keys() == other.place.keys()
+
+    def likeness(self, other: "Snapshot") -> Likeness:
+        """ "same" series, one "similar" enough to ask the reviewer about, or an "other"."""
+        if self.key == other.key:
+            return "same"
+        _, mine, theirs = np.intersect1d(self.times, other.times, return_indices=True)
+        if not len(mine):
+            return "other"
+        values = self.values[mine]
+        agree = same_value(values, other.values[theirs])
+        distinct, counts = np.unique(values[agree], return_counts=True)
+        # Any two stations agree on zeros and on a quantification limit, so the commonest value is no evidence.
+        ties = counts.max() - 1 if len(counts) else 0
+        share = (agree.sum() - ties) / (len(agree) - ties)
+        if self.contradicts(other):
+            return "similar" if share >= 0.9 and len(distinct) >= 8 else "other"  # renamed, perhaps
+        if self.same_labels(other):
+            return "same" if share >= 0.6 and len(distinct) >= 3 else "similar"
+        if share >= 0.9 and (len(distinct) >= 8 or (len(distinct) >= 3 and agree.sum() - ties >= 24)):
+            return "same"
+        return "similar" if share >= 0.5 else "other"
+
+
+def _plain(text: str) -> str:
+    """Text as it compares: "Surface" is "surface", and depth "0.0" is "0"."""
+    try:
+        return repr(float(text))
+    except ValueError:
+        return " ".join(text.casefold().split())

@@ -1,0 +1,136 @@
+"""A series' review as it stood when it was read: its decisions, its models and the fit that they give."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seatrend.dlm import _exchange
+from seatrend.dlm._entries import KINDS, Entry, Key, changes, outcome, stacks, stances
+from seatrend.dlm._identity import Snapshot, same_value
+from seatrend.dlm._layout import date_text
+
+_DECISIONS = ("kind", "time", "outcome", "disputed", "reviewer", "status", "reason", "made", "value", "value_now")
+
+
+@dataclass(frozen=True, eq=False)
+class ReviewLog:
+    """The decisions on one series, as ``Review.read`` found them.
+
+    Where reviewers disagree, the word of ``reviewer`` holds; if they gave none, the intervention is left out.
+    """
+
+    data: Snapshot
+    reviewer: str
+    series: Mapping[str, Snapshot]
+    entries: tuple[Entry, ...]
+    # For each series that resembles this one but is not taken for it: its name and its number of decisions.
+    similar: Mapping[str, tuple[str, int]]
+
+    @cached_property
+    def _stances(self) -> dict[Key, dict[str, Entry]]:
+        return dict(sorted(stances(self.entries).items(), key=lambda item: item[0][::-1]))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The model's settings at the latest decision that recorded any."""
+        recorded = [entry.settings for entry in self.entries if entry.settings != "{}"]
+        return dict(json.loads(recorded[-1])) if recorded else {}
+
+    def can(self, action: str) -> bool:
+        """Whether the reviewer has a change to "undo", or to "redo"."""
+        return bool(stacks(self.entries, self.reviewer)[action])
+
+    def options(self, **settings: Any) -> dict[str, Any]:
+        """The keywords of ``fit_dlm`` that give the reviewed model. ``settings`` replace the recorded ones."""
+        chosen = {"auto": False} | self.settings | settings
+        return chosen | self._dates(self._stances, bool(chosen.get("log") or chosen.get("log10")))
+
+    def _dates(self, standing: Mapping[Key, Mapping[str, Entry]], log: bool) -> dict[str, tuple[str, ...]]:
+        """The decisions that these data can carry. What is in dispute is neither applied nor suggested again."""
+        times = self.data.times[self.data.values > 0] if log else self.data.times
+        found: dict[str, set[str]] = {f"{prefix}{kind}s": set() for prefix in ("", "rejected_") for kind in KINDS}
+        for (kind, time), words in standing.items():
+            row = int(np.searchsorted(times, time))
+            if row < len(times) and (times[row] == time if kind == "outlier" else row > 0):
+                prefix = "" if outcome(words, self.reviewer) == "accepted" else "rejected_"
+                found[f"{prefix}{kind}s"].add(date_text(times[row]))
+        return {name: tuple(sorted(dates)) for name, dates in found.items()}
+
+    def models(self, *, log: bool = False, most: int | None = None) -> list[dict[str, Any]]:
+        """Each set of ``outliers`` and ``shifts`` that the review has passed through, in order; the last ``most``."""
+        found: dict[tuple[tuple[str, ...], ...], dict[str, Any]] = {}
+        grouped = changes(self.entries)
+        for count in range(len(grouped), 0, -1):
+            dates = self._dates(stances([entry for change in grouped[:count] for entry in change]), log)
+            held = (dates["outliers"], dates["shifts"])
+            if held not in found and len(found) == most:
+                break
+            entry = grouped[count - 1][0]
+            found.pop(held, None)  # a model is known by the change that first gave it
+            found[held] = {"change": count, "reviewer": entry.reviewer, "outliers": held[0], "shifts": held[1]}
+        return list(found.values())[::-1]
+
+    def decisions(self) -> pd.DataFrame:
+        """A row for each reviewer's standing word on each intervention, in the series' time order.
+
+        ``outcome`` is what holds. ``sample`` is "same", "changed" or "missing" since, or "outside" the period.
+        """
+        rows = []
+        for (kind, time), words in self._stances.items():
+            now, disputed = self.data.value_at(time), outcome(words, "") == "disputed"
+            for entry in words.values():
+                said = (entry.reviewer, entry.status, entry.reason, entry.made, entry.value, now, self._fate(entry))
+                rows.append((kind, time, outcome(words, self.reviewer), disputed, *said))
+        frame = pd.DataFrame(rows, columns=[*_DECISIONS, "sample"])
+        return frame.astype({"time": "M8[ns]", "value": float, "value_now": float, "disputed": bool})
+
+    def _fate(self, entry: Entry) -> str:
+        time, times = entry.key[1], self.data.times
+        if not len(times) or not times[0] <= time <= times[-1]:
+            return "outside"
+        now = self.data.value_at(time)
+        if entry.value is None:
+            return "same"
+        return "missing" if np.isnan(now) else "same" if same_value(now, entry.value) else "changed"
+
+    def warnings(self) -> list[str]:
+        """A sentence on each decision whose sample has changed and on each disagreement, and on what is not applied."""
+        found, outside = [], 0
+        for (kind, time), words in self._stances.items():
+            what, latest = f"{kind} of {date_text(time)}", max(words.values(), key=lambda entry: entry.made)
+            fate = self._fate(latest)
+            outside += fate == "outside"
+            if fate == "changed":
+                found.append(
+                    f"The value under the {what} was {latest.value:.7g} when it was {latest.status} and is now "
+                    f"{self.data.value_at(time):.7g}. The decision still applies: confirm or withdraw it."
+                )
+            elif fate == "missing":
+                effect = "The decision is not applied" if kind == "outlier" else "The next sample carries the decision"
+                found.append(f"The sample under the {what} is no longer in the record. {effect}.")
+            if outcome(words, "") == "disputed":
+                views = ", ".join(f"{entry.reviewer} {entry.status} it" for entry in words.values())
+                held = outcome(words, self.reviewer)
+                effect = "It is left out of the model" if held == "disputed" else f"Here it counts as {held}"
+                found.append(f"Reviewers disagree on the {what}: {views}. {effect}.")
+        if outside:
+            found.append(f"{outside} decision(s) lie outside this period. They are kept, and not applied.")
+        for name, count in self.similar.values():
+            found.append(
+                f"{count} decision(s) were made on {name}, which resembles this series but differs in its name, place "
+                "or values. They are not applied unless they are carried over."
+            )
+        return found
+
+    def to_json(self) -> str:
+        """The whole log, with the samples that identify the series."""
+        return _exchange.to_json(self.series.values(), self.entries)
+
+    def to_table(self) -> pd.DataFrame:
+        """The whole log, a line a row, for ``seatrend.io.output.to_csv``."""
+        return _exchange.to_table(self.series, self.entries)

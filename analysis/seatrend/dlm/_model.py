@@ -1,0 +1,205 @@
+"""One series and one set of interventions: the variances by maximum likelihood, then the smoothed states."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seatrend.dlm import _kernels
+from seatrend.dlm._layout import Layout
+
+REASONS = ("fitted", "too_few_samples", "too_few_seasons", "no_variation")
+SPARE_SAMPLES = 6  # beyond one for each state
+REPORT_PRIOR = 1e7
+# Weekly (slope, season) variances over V: a stiff model, a supple level, a supple season.
+STARTS = np.array([(3e-7, 3e-4), (3e-4, 3e-4), (3e-6, 3e-2)])
+# Once the state's noise is this many times V, V is zero for every purpose.
+LARGEST_RATIO = 1e4
+
+
+class Unfit(Exception):
+    """A series that has no model. The message completes a sentence that starts with the series' name."""
+
+    def __init__(self, reason: str, message: str) -> None:
+        super().__init__(message)
+        self.code = REASONS.index(reason)
+
+
+class Series:
+    """The rows of a layout from a series' first usable value to its last."""
+
+    def __init__(self, layout: Layout, values: np.ndarray) -> None:
+        found = np.flatnonzero(~np.isnan(values))
+        if len(found) < 2 + SPARE_SAMPLES:
+            raise Unfit("too_few_samples", f"has {len(found)} usable value(s), too few for a model. Widen the period.")
+        self.layout, self.rows = layout, slice(found[0], found[-1] + 1)
+        self.y, self.index, self.times = values[self.rows], layout.index[self.rows], layout.times[self.rows]
+        self.seen = found - found[0]
+        self.columns = layout.columns(self.rows, self.seen)
+        self.states = 2 + self.columns.shape[1]
+        self.steps = max(1, int(self.index[-1] - self.index[0]))
+        if len(found) < self.states + SPARE_SAMPLES:
+            raise Unfit(
+                "too_few_samples",
+                f"has {len(found)} usable values, and this model needs {self.states + SPARE_SAMPLES}. "
+                "Widen the period or use fewer --harmonics.",
+            )
+        if self.states > 2 and self.steps < 1.5 * layout.step.per_year:
+            raise Unfit(
+                "too_few_seasons",
+                f"spans {self.steps / layout.step.per_year:.1f} years; telling a season from a trend takes 1.5. "
+                "Widen the period or use --harmonics 0.",
+            )
+        elapsed = (self.index[self.seen] - self.index[0]) / self.steps
+        self.design = np.column_stack([np.ones(len(found)), elapsed, self.columns[self.seen]])
+        strengths = np.linalg.eigvalsh(self.design.T @ self.design)
+        if strengths[0] < 1e-7 * strengths[-1]:
+            raise Unfit(
+                "too_few_seasons",
+                "is sampled at too few times of year for this model. Use fewer --harmonics or --season factor.",
+            )
+        if np.abs(self.detrended(())).max() <= 1e-11 * np.abs(self.y[self.seen]).max():
+            raise Unfit("no_variation", "has no noise to estimate: it is constant, or an exact line and cycle.")
+
+    def samples_at(self, times: np.ndarray) -> list[int]:
+        """The rows of the samples at these times."""
+        return self.seen[np.isin(self.times[self.seen], times)].tolist() if len(times) else []
+
+    def samples_from(self, times: np.ndarray) -> list[int]:
+        """For each time with samples on both sides, the row of the first sample at or after it."""
+        places = np.searchsorted(self.times[self.seen], times)
+        return self.seen[places[(places > 0) & (places < len(self.seen))]].tolist()
+
+    def detrended(self, outliers: tuple[int, ...]) -> np.ndarray:
+        """The samples less a fixed line and season, which a diffuse likelihood cannot see."""
+        weights = np.ones(len(self.seen))
+        weights[np.searchsorted(self.seen, outliers)] = 1e-6
+        y, weighted = self.y[self.seen] - np.median(self.y[self.seen]), self.design.T * weights
+        return y - self.design @ np.linalg.solve(weighted @ self.design, weighted @ y)
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """By row, with every variance as a ratio to V."""
+
+    means: np.ndarray  # drift, slope a step, offset, season
+    covariances: np.ndarray
+    scores: np.ndarray  # u of the noise and r of the level
+    information: np.ndarray  # their variances, D and N
+    squares: float
+    log_det: float
+
+    def part(self, *parts: int) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of a sum of parts."""
+        variance = sum(self.covariances[:, one, other] for one in parts for other in parts)
+        return np.sum([self.means[:, part] for part in parts], axis=0), np.maximum(variance, 0.0)
+
+
+class Model:
+    """A fitted model. ``outliers`` and ``shifts`` are rows of the series that hold samples."""
+
+    def __init__(
+        self, series: Series, outliers: Iterable[int] = (), shifts: Iterable[int] = (), starts: np.ndarray = STARTS
+    ) -> None:
+        self.series, self.outliers, self.shifts = series, tuple(sorted(set(outliers))), tuple(sorted(set(shifts)))
+        self._search(starts)
+        self.noise, self.jump = np.ones(len(series.y)), np.zeros(len(series.y))
+        self.noise[list(self.outliers)] += self.ratios[2 : 2 + len(self.outliers)]
+        self.jump[list(self.shifts)] = self.ratios[2 + len(self.outliers) :]
+        self.smoothed = self.smooth(self.jump)
+        freedom = len(series.seen) - series.states
+        self.variance = max(self.smoothed.squares / freedom, np.finfo(float).tiny)
+        # The report's convention: no 2 pi, and the first states' prior variance of 1e7 counted in.
+        self.loglik = -0.5 * (
+            self.smoothed.log_det + freedom * (np.log(self.variance) + 1) + series.states * np.log(REPORT_PRIOR)
+        )
+        self.parameters = 2 + (series.states > 2) + len(self.outliers) + len(self.shifts)
+        self.aic = 2 * (self.parameters - self.loglik)
+
+    def _search(self, starts: np.ndarray) -> None:
+        series, n = self.series, len(self.series.seen)
+        y = series.detrended(self.outliers)
+        y /= y.std()
+        z = series.design.copy()
+        z[:, 1] = 0.0
+        gaps = np.diff(series.index[series.seen], prepend=series.index[0]).astype(float)
+        where = np.searchsorted(series.seen, self.outliers + self.shifts).astype(np.int64)
+        self._problem = (y, z, gaps, where, len(self.outliers))
+        # Each unit is about the smallest ratio that the data could tell from zero.
+        units = np.array([300 / (n * series.steps**3), 10 / (n * series.steps), *np.ones(len(where))])
+        ceiling = np.arcsinh(np.sqrt(np.array([LARGEST_RATIO] * 2 + [1e14] * len(where)) / units))
+        weeks = 52 / series.layout.step.per_year
+        work, best, lowest = np.empty((n, series.states + 4)), np.full(len(units), np.inf), np.inf
+        for start in np.minimum(starts * [weeks**3, weeks * (series.states > 2)], 3.0):
+            x = np.arcsinh(np.sqrt(np.concatenate([start, np.full(len(where), 9.0)]) / units))
+            value, settled = _kernels.minimise(*self._problem, units, ceiling, x, best, work)
+            if value < lowest - 1e-7 or np.isinf(best[0]):
+                best, lowest, self.settled = x, value, settled
+        self.ratios = units * np.sinh(best) ** 2
+
+    def smooth(self, jump: np.ndarray) -> Smoothed:
+        """The states at the fitted variances, with the level's variance ``jump`` at each row."""
+        series, centre = self.series, self.series.y[self.series.seen].mean()
+        z = np.column_stack([np.tile([1.0, 0.0, 1.0], (len(series.y), 1)), np.nan_to_num(series.columns)])
+        gaps = np.diff(series.index, prepend=series.index[0]).astype(float)
+        white, variances, means, covariances, scores = _kernels.smooth(
+            series.y - centre, z, gaps, self.noise, jump, self.ratios[0], self.ratios[1]
+        )
+        cross = white.T @ white
+        root = np.linalg.inv(np.linalg.cholesky(cross[1:, 1:]))
+        # Column 0 puts in the GLS estimate of the first state; the others spread its uncertainty.
+        mix = np.zeros_like(cross)
+        mix[0, 0], mix[1:, 0], mix[1:, 1:] = 1.0, -root.T @ (root @ cross[1:, 0]), root.T
+        means = (means.reshape(-1, len(mix)) @ mix).reshape(means.shape)
+        mixed = (scores[..., :-1].reshape(-1, len(mix)) @ mix).reshape(len(z), 2, -1)
+        means[:, 2, 0] += centre
+        means[np.isnan(series.columns).any(axis=1), 3, 0] = np.nan
+        return Smoothed(
+            means[..., 0],
+            covariances + means[..., 1:] @ means[..., 1:].transpose(0, 2, 1),
+            mixed[..., 0],
+            scores[..., -1] - np.einsum("ijk,ijk->ij", mixed[..., 1:], mixed[..., 1:]),
+            float(np.sum((white @ mix[:, 0]) ** 2)),
+            float(np.log(variances).sum() - 2 * np.log(np.diag(root)).sum()),
+        )
+
+    @cached_property
+    def signal(self) -> tuple[np.ndarray, np.ndarray]:
+        """Level plus season, and its variance S."""
+        mean, ratio = self.smoothed.part(0, 2, 3)
+        return mean, self.variance * ratio
+
+    @property
+    def mean_slope(self) -> tuple[float, float]:
+        """The slope a year averaged over the record, which leaves shifts out, and its standard error."""
+        years = self.series.steps / self.series.layout.step.per_year
+        variance = self.variance * max(self.smoothed.covariances[-1, 0, 0], 0.0)
+        return self.smoothed.means[-1, 0] / years, np.sqrt(variance) / years
+
+    @cached_property
+    def degenerate(self) -> bool:
+        """Whether V has collapsed: the curve runs through the samples, or only tied values are left to it."""
+        usual = self.series.seen[self.noise[self.series.seen] < 2]
+        if len(usual) <= self.series.states or not self.settled:
+            return True
+        leverage = np.mean(self.signal[1][usual]) / self.variance
+        return bool(leverage > 0.9 or self.noise.max() > 1e13)
+
+    def innovations(self) -> np.ndarray:
+        """Standardised one-step errors by row, without those that only served to find the first state."""
+        series, y = self.series, self._problem[0]
+        work = np.empty((len(y), series.states + 4))
+        _kernels.deviance(*self._problem, self.ratios, np.empty(len(self.ratios)), work)
+        errors, precision = work[:, -2], work[:, -1]
+        standard = errors * np.sqrt(precision * (len(y) - series.states) / np.sum(errors**2 * precision))
+        if series.layout.season == "factor":
+            # A factor starts up at its first sample, however late that comes; one more sample finds the slope.
+            starting = np.unique(series.index[series.seen] % series.layout.step.per_year, return_index=True)[1]
+            standard[starting] = np.nan
+            standard[np.argmin(np.isnan(standard))] = np.nan
+        else:
+            standard[np.unique(series.index[series.seen], return_index=True)[1][: series.states]] = np.nan
+        by_row = np.full(len(series.y), np.nan)
+        by_row[series.seen] = standard
+        return by_row

@@ -1,0 +1,150 @@
+"""From a fitted model to the arrays of its result, grouped by their dimensions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from seatrend.dlm import _rules
+from seatrend.dlm._model import Model
+
+Arrays = dict[str, np.ndarray]
+
+Z90, Z95 = 1.6448536269514722, 1.959963984540054
+LONG_RUN = 7
+# The natural log of the logarithm's base; zero for data fitted as they are.
+LOG_OF_BASE = {"": 0.0, "ln": 1.0, "log10": float(np.log(10))}
+
+
+def marks(model: Model, rows: Sequence[int]) -> np.ndarray:
+    marked = np.zeros(len(model.series.y), bool)
+    marked[list(rows)] = True
+    return marked
+
+
+def states(model: Model) -> Arrays:
+    """The smoothed states by row, with their standard errors."""
+    found = {"outlier": marks(model, model.outliers), "shift": marks(model, model.shifts)}
+    per_year = model.series.layout.step.per_year
+    for name, parts, scale in (("level", (0, 2), 1), ("slope", (1,), per_year), ("seasonal", (3,), 1)):
+        mean, ratio = model.smoothed.part(*parts)
+        found[name], found[f"{name}_se"] = scale * mean, scale * np.sqrt(model.variance * ratio)
+    return found
+
+
+def details(model: Model, rules: _rules.Rules, base: float) -> Arrays:
+    """All else that is known by row."""
+    found = states(model)
+    for name in ("level", "slope", "seasonal"):
+        margin = Z90 * found[f"{name}_se"]
+        found[f"{name}_low"], found[f"{name}_high"] = found[name] - margin, found[name] + margin
+    mean, variance = model.signal
+    own, whole = np.sqrt(variance), np.sqrt(variance + model.variance)
+    limits = {"curve": 0.0, "curve_low": -own, "curve_high": own, "envelope_low": -whole, "envelope_high": whole}
+    for name, spread in limits.items():
+        found[name] = np.exp(base * (mean + Z90 * spread)) if base else mean + Z90 * spread
+    if base:
+        found["lognormal_mean"] = np.exp(base * mean + (base * whole) ** 2 / 2)
+        found["lognormal_variance"] = found["lognormal_mean"] ** 2 * np.expm1((base * whole) ** 2)
+    residual = _rules.residuals(model)
+    low, high = contributions(model, base)
+    return found | {
+        "fitted": mean,
+        "fitted_se": own,
+        "variance_factor": np.where(np.isnan(model.series.y), np.nan, model.noise),
+        "shift_size": np.where(found["shift"], model.jump * model.smoothed.scores[:, 1], np.nan),
+        "suggested_outlier": marks(model, list(rules.outliers(model))),
+        "suggested_shift": marks(model, list(rules.shifts(model))),
+        "residual": residual,
+        "exact_residual": _rules.exact_residuals(model),
+        "innovation": model.innovations(),
+        "step_statistic": _rules.step_statistic(model),
+        "slope_statistic": _rules.slope_statistic(model),
+        "sign_run": marks(model, _long_runs(residual, model.series.seen)),
+        "turning_point": turning_points(model),
+        "local_contribution_low": low,
+        "local_contribution_high": high,
+    }
+
+
+def _long_runs(residual: np.ndarray, seen: np.ndarray) -> list[int]:
+    run = np.cumsum(np.diff(np.sign(residual[seen]), prepend=0) != 0)
+    return seen[np.bincount(run)[run] >= LONG_RUN].tolist()
+
+
+def contributions(model: Model, base: float) -> tuple[np.ndarray, np.ndarray]:
+    """From the model's 95% limits to the observations': in the data's units, or in % of the median if logged."""
+    variance = np.where(np.isnan(model.series.y), np.nan, model.signal[1])
+    own, whole = Z95 * np.sqrt(variance), Z95 * np.sqrt(variance + model.variance)
+    if not base:
+        return own - whole, whole - own
+    return 100 * (np.exp(-base * whole) - np.exp(-base * own)), 100 * (np.exp(base * whole) - np.exp(base * own))
+
+
+def summary(model: Model, base: float) -> dict[str, float]:
+    """The figures that describe a model as a whole."""
+    seen = model.series.seen
+    slope, error = model.mean_slope
+    low, high = contributions(model, base)
+    mean, variance = (values[seen] for values in model.signal)
+    own, whole = np.sqrt(variance), np.sqrt(variance + model.variance)
+    found = {
+        "observation_variance": model.variance,
+        "slope_variance": model.variance * model.ratios[0],
+        "seasonal_variance": model.variance * model.ratios[1],
+        "mean_slope": slope,
+        "mean_slope_se": error,
+        "p_value": 2 * ndtr(-abs(slope) / error),
+        "contribution_low": low[seen].mean(),
+        "contribution_high": high[seen].mean(),
+        "structural_share": np.mean(np.sinh(base * Z90 * own) / np.sinh(base * Z90 * whole) if base else own / whole),
+        "loglik": model.loglik,
+        "aic": model.aic,
+        "n_parameters": model.parameters,
+        "n_samples": len(seen),
+        "degenerate": model.degenerate,
+    }
+    if base:
+        x = (base * mean + (base * whole) ** 2 / 2) / np.log(10)
+        y = 2 * x + np.log10(np.expm1((base * whole) ** 2))
+        found["loglog_slope"] = np.sum((x - x.mean()) * y) / np.sum((x - x.mean()) ** 2)
+        found["loglog_intercept"] = y.mean() - found["loglog_slope"] * x.mean()
+    return found
+
+
+def likelihood_ratio_p(gain: float, parameters: int) -> float:
+    """The chi-squared p-value of a gain in log-likelihood from more parameters."""
+    return float(chdtrc(parameters, max(2 * gain, 0.0)))
+
+
+def turning_points(model: Model) -> np.ndarray:
+    """1 at each row where the season peaks, -1 where it bottoms out."""
+    season, points = model.smoothed.means[:, 3], np.zeros(len(model.series.y), np.int8)
+    rows = np.flatnonzero((np.diff(model.series.index, prepend=-(2**40)) > 0) & ~np.isnan(season))
+    rising = (np.diff(season[rows]) > 0).astype(np.int8)
+    points[rows[1:-1]] = rising[:-1] - rising[1:]
+    return points
+
+
+def phenology(model: Model, years: np.ndarray) -> Arrays:
+    """For each calendar year with both, the season's highest peak and lowest trough: their days and their distance."""
+    series, points, season = model.series, turning_points(model), model.smoothed.means[:, 3]
+    step, found = series.layout.step, {}
+    bounds = step.index(np.array([str(years[0]), str(years[-1] + 1)], "M8[Y]"))
+    # A year that the record covers in part may hold only the lesser of two peaks.
+    firsts = bounds[0] + np.arange(len(years)) * step.per_year
+    slack = step.per_year / 6
+    covered = (firsts >= series.index[0] - slack) & (firsts + step.per_year - 1 <= series.index[-1] + slack)
+    for name, sign in (("maximum", 1), ("minimum", -1)):
+        rows = np.flatnonzero(points == sign)
+        rows = rows[np.argsort(sign * season[rows])]
+        start, end = step.start(series.index[rows]), step.start(series.index[rows] + 1)
+        middle = (start + (end - start) // 2).astype("M8[D]")
+        year = middle.astype("M8[Y]")
+        days, heights = np.full((2, len(years)), np.nan)
+        # Where a year comes more than once, the last and so the most extreme value stays.
+        days[year.astype(int) + 1970 - years[0]] = (middle - year).astype(int) + 1
+        heights[year.astype(int) + 1970 - years[0]] = season[rows]
+        found[f"{name}_day"], found[name] = np.where(covered, days, np.nan), np.where(covered, heights, np.nan)
+    found["amplitude"] = found.pop("maximum") - found.pop("minimum")
+    return found

@@ -1,0 +1,120 @@
+"""The review log on disk: SQLite tables that only ever grow."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import astuple
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+
+from seatrend.dlm._entries import COLUMNS, FORMAT, Entry
+from seatrend.dlm._identity import Snapshot
+from seatrend.errors import SeatrendError
+
+APPLICATION = int.from_bytes(b"SEAT")
+_SCHEMA = (
+    "CREATE TABLE series (key TEXT PRIMARY KEY, variable TEXT, place TEXT, source TEXT, times BLOB, samples BLOB)",
+    "CREATE TABLE entries (change TEXT, made TEXT, reviewer TEXT, action TEXT, kind TEXT, time TEXT, status TEXT,"
+    " value REAL, reason TEXT, target TEXT, settings TEXT, series TEXT, UNIQUE (series, change, kind, time))",
+    *(
+        f"CREATE TRIGGER no_{verb}_of_{table} BEFORE {verb} ON {table}"
+        " BEGIN SELECT RAISE(ABORT, 'the review log is append-only'); END"
+        for table in ("series", "entries")
+        for verb in ("update", "delete")
+    ),
+    f"PRAGMA application_id = {APPLICATION}",
+    f"PRAGMA user_version = {FORMAT}",
+)
+
+
+def default_store() -> Path:
+    """Where reviews are kept unless a path is given: SEATREND_REVIEWS, or else the user's data folder."""
+    return Path(os.environ.get("SEATREND_REVIEWS") or platformdirs.user_data_path("seatrend", False) / "reviews.sqlite")
+
+
+@contextmanager
+def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection | None]:
+    """A checked store, or None if it is read before anything was written. A writer holds the lock throughout.
+
+    The journal is SQLite's default, which works on network folders, and a commit has reached the disk when it returns.
+    """
+    if not write and not path.exists():
+        yield None
+        return
+    try:
+        if write:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists():
+            _check_header(path)
+        with closing(sqlite3.connect(path, timeout=15, isolation_level=None)) as db:
+            db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            blank = _is_blank(db, path)
+            for statement in _SCHEMA if blank and write else ():
+                db.execute(statement)
+            yield None if blank and not write else db
+            db.execute("COMMIT")
+    except (sqlite3.OperationalError, OSError) as error:
+        raise _refusal(path, f"cannot be {'written' if write else 'read'} ({error})") from error
+    except sqlite3.DatabaseError as error:
+        raise _refusal(path, f"is damaged or is no review store ({error})") from error
+
+
+def _check_header(path: Path) -> None:
+    # SQLite takes a one-byte file for an empty database. The size is enough to tell: opening the file here would
+    # drop the locks that this process's other threads hold on it.
+    if not path.is_file() or 0 < path.stat().st_size < 512:
+        raise _refusal(path, "is damaged or is no review store")
+
+
+def _is_blank(db: sqlite3.Connection, path: Path) -> bool:
+    application, version = (db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version"))
+    if not (application or version or db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]):
+        return True
+    if application != APPLICATION:
+        raise _refusal(path, "is another program's database")
+    if version > FORMAT:
+        raise SeatrendError(
+            f"{path} is a review store of the newer format {version}, and this seatrend reads format {FORMAT}. "
+            "It was left untouched. Upgrade seatrend."
+        )
+    if db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
+        raise _refusal(path, "is damaged")
+    return False
+
+
+def _refusal(path: Path, fault: str) -> SeatrendError:
+    return SeatrendError(f"{path} {fault}. It was left untouched. Restore a copy, or name another with --reviews.")
+
+
+def snapshots(db: sqlite3.Connection) -> dict[str, Snapshot]:
+    try:
+        found = {
+            key: Snapshot(variable, json.loads(place), source, np.frombuffer(times, "<M8[ns]"), np.frombuffer(samples))
+            for key, variable, place, source, times, samples in db.execute("SELECT * FROM series")
+        }
+    except (ValueError, TypeError) as error:
+        raise sqlite3.DatabaseError("a series cannot be read") from error
+    return found
+
+
+def entries(db: sqlite3.Connection, keys: Iterable[str]) -> list[Entry]:
+    query = f"SELECT {', '.join(COLUMNS)} FROM entries WHERE series = ? ORDER BY rowid"
+    found = [Entry(*row) for key in keys for row in db.execute(query, (key,))]
+    try:
+        for entry in found:
+            _ = entry.key, json.loads(entry.settings), entry.made.strip(), entry.reviewer.strip()
+    except (ValueError, TypeError, AttributeError) as error:
+        raise sqlite3.DatabaseError("a decision cannot be read") from error
+    return found
+
+
+def append(db: sqlite3.Connection, series: Iterable[Snapshot], lines: Iterable[Entry]) -> None:
+    for one in series:
+        blobs = one.times.astype("<M8[ns]").tobytes(), one.values.astype("<f8").tobytes()
+        labels = one.key, one.variable, json.dumps(dict(one.place)), one.source
+        db.execute("INSERT OR IGNORE INTO series VALUES (?, ?, ?, ?, ?, ?)", (*labels, *blobs))
+    db.executemany(f"INSERT OR IGNORE INTO entries VALUES ({', '.join('?' * len(COLUMNS))})", map(astuple, lines))
