@@ -1,10 +1,20 @@
 import json
 import os
+import tempfile
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from driver import Driver, Server, chromium
+
+SHARED = Path(os.environ.get("SEATREND_SHARED", Path(__file__).parents[2] / "shared")).absolute()
+
+# Never the user's own review log; servers that tests start inherit this.
+_reviews = tempfile.TemporaryDirectory()
+os.environ["SEATREND_REVIEWS"] = f"{_reviews.name}/reviews.sqlite"
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
@@ -15,11 +25,10 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data and reference results, which is not part of the project."""
-    folder = Path(os.environ.get("SEATREND_SHARED", Path(__file__).parents[2] / "shared"))
-    if not (folder / "data").is_dir():
-        reason = f"no real data at {folder}; set SEATREND_SHARED"
+    if not (SHARED / "data").is_dir():
+        reason = f"no real data at {SHARED}; set SEATREND_SHARED"
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
-    return folder
+    return SHARED
 
 
 @dataclass
@@ -45,3 +54,24 @@ def cli(capsys):
         return Finished(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="session")
+def browser():
+    with chromium() as opened:
+        yield opened
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """One server for all tests. It may read the real data and whatever a test writes under ``tmp_path``."""
+    folders = [tmp_path_factory.getbasetemp(), *([SHARED / "data"] if SHARED.is_dir() else [])]
+    with Server([word for folder in folders for word in ("--folder", folder)]) as running:
+        yield running
+
+
+@pytest.fixture
+def dashboard(browser, server):
+    """Open a page on a view's settings. Any script error, server error or outside request fails the test."""
+    with ExitStack() as pages:
+        yield lambda **settings: pages.enter_context(Driver(browser, server, settings))

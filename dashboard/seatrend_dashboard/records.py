@@ -7,6 +7,7 @@ import xarray as xr
 
 import seatrend as st
 import seatrend_samples
+from seatrend.sensors import sensor_names
 
 SAMPLE = "sample:"
 ALIGNED = "aligned"
@@ -19,24 +20,9 @@ def open_record(sources: Sequence[str], **options: Any) -> xr.Dataset:
     return st.read(sources[0] if len(sources) == 1 else list(sources), **options)
 
 
-def sensor_names(data: xr.DataArray | xr.Dataset) -> list[str]:
-    return [str(name) for name in data["sensor"].values] if "sensor" in data.dims else []
-
-
 def keep_sensors(data: xr.DataArray, names: Sequence[str]) -> xr.DataArray:
-    """Only the named sensors, in the record's order. A lone sensor loses the dimension and keeps only its lifetime."""
-    known = {name.casefold(): name for name in sensor_names(data)}
-    wanted = {name.casefold() for name in names if name != ALIGNED}
-    if unknown := wanted - set(known):
-        has = f"its sensors are {', '.join(known.values())}" if known else "it has only one"
-        raise st.SeatrendError(f"The record has no sensor named {min(unknown)}; {has}.")
-    if wanted and wanted != set(known):
-        data = data.sel(sensor=[name for key, name in known.items() if key in wanted])
-        if "sensor_start" in data.coords:
-            data = st.period(data, data["sensor_start"].values.min(), data["sensor_end"].values.max())
-    if data.sizes.get("sensor") == 1:
-        data = data.isel(sensor=0, drop=True)
-    return data
+    """The named sensors, or all of them."""
+    return st.keep_sensors(data, [name for name in names if name != ALIGNED])
 
 
 def one_sensor(data: xr.DataArray, names: Sequence[str], *, log: bool) -> xr.DataArray:

@@ -1,0 +1,179 @@
+"""The page: the sidebar and map on the left, and a tab or a panel on the right."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+from bokeh.themes import Theme
+from panel.io.state import set_curdoc
+from tornado.ioloop import IOLoop
+
+import seatrend as st
+from seatrend_dashboard import settings
+from seatrend_dashboard.blocks import Block, Button, Buttons, Note
+from seatrend_dashboard.controls import Control
+from seatrend_dashboard.jobs import Post, Runner
+from seatrend_dashboard.pages import pages
+from seatrend_dashboard.pages.base import Item
+from seatrend_dashboard.panels import NOTICE, PANEL, examples
+from seatrend_dashboard.render.markup import Markup
+from seatrend_dashboard.scene import Scene
+from seatrend_dashboard.state import State
+from seatrend_dashboard.ui.html import Bridge, Html
+from seatrend_dashboard.ui.section import Context, SectionView, column
+from seatrend_dashboard.ui.sheet import Sheet
+from seatrend_dashboard.ui.sidebar import Sidebar
+from seatrend_dashboard.ui.widgets import Widgets
+from seatrend_dashboard.views import View
+
+PANELS: dict[str, tuple[str, Sequence[Item]]] = {
+    "examples": ("Examples", examples.LAYOUT),
+}
+_THEME = {
+    "palette": {"primary": {"main": "#15679f"}},
+    "typography": {"fontSize": 13},
+    "chart_style": "standard",
+    "components": {"MuiToolbar": {"styleOverrides": {"root": {"minHeight": "44px !important"}}}},
+}
+# Bokeh reads its text colours from CSS, so plots follow the light or dark theme.
+_INK = {
+    f"--bk-{part}text-color": "var(--mui-palette-text-primary, #222)"
+    for part in ("", "title-", "axis-label-", "major-label-")
+}
+
+
+def notices(scene: Scene) -> list[Block]:
+    lines = scene[NOTICE]
+    return [*(Note(line, "warning") for line in lines), Buttons([Button("Dismiss", {NOTICE: ()})])] if lines else []
+
+
+class Dashboard:
+    """One browser tab's page. ``body`` is all of it but the header, as a notebook shows it."""
+
+    def __init__(self, state: State, post: Post | None = None, *, addressed: bool = False) -> None:
+        self.state = state
+        self.runner = Runner(state, post)
+        self.bridge = Bridge(self.runner)
+        self.context = Context(self.runner, self.bridge, Widgets(self.runner))
+        self._addressed, self._address_due = addressed, False
+        self._sheets: dict[str, Any] = {}
+        self._tabs = Html(self.bridge)
+        notice = SectionView(self.context, notices, live=True, wanted=lambda: True)
+        scrolling = {"height": "100%", "overflow": "hidden auto", "min-height": "0"}
+        self._right = column(notice.layout, styles=scrolling | {"padding": "4px 16px 24px 0"})
+        self._navigate()
+        left = Sidebar(self.context).layout
+        left.styles = scrolling | {"flex": "0 0 clamp(380px, 37%, 760px)", "padding": "6px 14px"}
+        right = column(self._tabs, self._right, styles={"height": "100%", "min-width": "0"})
+        self.body = pn.Row(left, right, self.bridge, sizing_mode="stretch_both", margin=0, styles={"gap": "6px"} | _INK)
+        state.listeners.insert(0, self._changed)
+
+    def page(self, *, dark: bool = False) -> pmui.Page:
+        badge = SectionView(self.context, _badge, live=True, wanted=lambda: True)
+        page = pmui.Page(
+            title="seatrend",
+            header=[badge.layout],
+            main=[self.body],
+            theme_config=_THEME,
+            dark_theme=dark,
+            busy_indicator=None,
+            site_url="",
+            sx={"& .title": {"fontSize": "20px", "marginRight": "16px"}},
+        )
+        page.param.watch(lambda event: self.bridge.repaint(), "dark_theme")
+        return page
+
+    def _changed(self, changed: set[Control[Any]]) -> None:
+        if changed & {settings.TAB, PANEL}:
+            self._navigate()
+        if self._addressed and not self._address_due:
+            self._address_due = True
+            self.runner.when_idle(self._set_address)
+
+    def _set_address(self) -> None:
+        self._address_due = False
+        self.bridge.set_query(View(self.state.values).to_query())
+
+    @property
+    def _showing(self) -> str:
+        return str(self.state[PANEL] or self.state[settings.TAB])
+
+    def _navigate(self) -> None:
+        """Build a tab when it is first opened; after that it is only hidden, and keeps its zoom."""
+        showing = self._showing
+        if showing not in self._sheets:
+            items = PANELS[showing][1] if showing in PANELS else pages()[showing].layout
+            self._sheets[showing] = Sheet(self.context, items, lambda: self._showing == showing).layout
+            self._right.append(self._sheets[showing])
+        for key, sheet in self._sheets.items():
+            sheet.visible = key == showing
+        markup = Markup()
+
+        def tab(key: str, title: str, changes: Any) -> str:
+            attributes = f'role="tab" aria-selected="{str(key == showing).lower()}"'
+            return markup.button(Button(title, changes), "", attributes)
+
+        tabs = [tab(key, title, {settings.TAB: key, PANEL: ""}) for key, title in settings.TABS.items()]
+        panels = [tab(key, title, {PANEL: "" if key == showing else key}) for key, (title, _) in PANELS.items()]
+        html = f'<div class="tabs" role="tablist">{"".join(tabs)}<span class="gap"></span>{"".join(panels)}</div>'
+        self._tabs.show(html, markup.actions)
+
+
+def _badge(scene: Scene) -> list[Block]:
+    try:
+        return [Note("Synthetic data: made up, with known truth", "warning")] if scene.is_synthetic else []
+    except (st.SeatrendError, OSError):
+        return []
+
+
+def open_session(workspace: Any) -> pmui.Page:
+    """The page for a browser tab that has just connected, on the view that its address names."""
+    document, arguments = pn.state.curdoc, pn.state.session_args
+    assert document
+    # Naming these stops the Material theme from restyling each plot in the browser, which lays it out twice.
+    document.theme = Theme(json={"attrs": {name: {} for name in ("Axis", "ColorBar", "Title", "Grid", "Plot")}})
+    view = View({})
+    if "view" in arguments:
+        try:
+            view = View.parse(arguments["view"][0])
+        except st.SeatrendError:
+            view.problems.append("The link is damaged, so its view could not be restored.")
+    state = State(workspace, {**view.values, NOTICE: tuple(view.problems)}, user=pn.state.user or "")
+    dashboard = Dashboard(state, _Poster(document), addressed=True)
+    page = dashboard.page(dark=arguments.get("theme") == [b"dark"])
+    dashboard.runner.refresh()
+    pn.state.on_session_destroyed(lambda context: dashboard.runner.close())
+    return page
+
+
+class _Poster:
+    """Bokeh lets a document be changed only from its own callbacks, which any thread may queue.
+
+    Work starts while the page loads, but its results wait: Panel drops changes made before the browser is ready.
+    """
+
+    def __init__(self, document: Any) -> None:
+        self._document, self._loop = document, IOLoop.current()
+        self._early: list[Callable[[], None]] | None = []
+        pn.state.onload(self._loaded)
+
+    def __call__(self, function: Callable[[], None], delay: float) -> None:
+        self._loop.add_callback(*((self._loop.call_later, delay, self._queue) if delay else (self._queue,)), function)
+
+    def _loaded(self) -> None:
+        early, self._early = self._early or [], None
+        for function in early:
+            self._queue(function)
+
+    def _queue(self, function: Callable[[], None]) -> None:
+        context = self._document.session_context
+        if self._early is not None:
+            self._early.append(function)
+        elif context and not context.destroyed:
+            self._document.add_next_tick_callback(partial(self._held, function))
+
+    def _held(self, function: Callable[[], None]) -> None:
+        with set_curdoc(self._document), pn.io.hold(self._document):
+            function()

@@ -1,0 +1,121 @@
+"""Identical work is computed once and shared between users, in a cache of bounded size."""
+
+import pickle
+import sys
+import threading
+import weakref
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, is_dataclass
+from hashlib import blake2b
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seatrend import execution
+
+Result = TypeVar("Result")
+
+DEFAULT_BYTES = 2 * 2**30
+# Labels and bookkeeping weigh something even where the arrays do not.
+_OVERHEAD = 20_000
+
+
+@dataclass
+class _Pending:
+    done: threading.Event = field(default_factory=threading.Event)
+    fraction: float = 0.0
+
+
+class Cache:
+    """Least recently used results of ``function(*arguments)``. Callers must not change what they get."""
+
+    def __init__(self, limit: int = DEFAULT_BYTES) -> None:
+        self.limit = limit
+        self.size = 0
+        self._results: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._pending: dict[Hashable, _Pending] = {}
+        # A result is known by the call that made it, so a cube is never hashed.
+        self._origins: dict[int, Hashable] = {}
+        self._lock = threading.Lock()
+
+    def call(self, function: Callable[..., Result], /, *arguments: Any, **options: Any) -> Result:
+        key = (function, self._token(arguments), self._token(options))
+        while True:
+            with self._lock:
+                if key in self._results:
+                    self._results.move_to_end(key)
+                    return self._results[key][0]
+                other = self._pending.get(key)
+                if other is None:
+                    mine = self._pending[key] = _Pending()
+                    break
+            # If the other caller cancels or fails, the next turn of the loop takes the work over.
+            while not other.done.wait(0.1):
+                execution.report(other.fraction)
+        listener = execution.current().progress
+
+        def share(fraction: float) -> None:
+            mine.fraction = fraction
+            if listener:
+                listener(fraction)
+
+        try:
+            with execution.running(progress=share):
+                result = function(*arguments, **options)
+            self._keep(key, result)
+            return result
+        finally:
+            with self._lock:
+                del self._pending[key]
+            mine.done.set()
+
+    def name(self, data: xr.DataArray | xr.Dataset, origin: Hashable) -> None:
+        """Know ``data`` by ``origin`` instead of by its contents."""
+        if id(data) not in self._origins:
+            self._origins[id(data)] = origin
+            weakref.finalize(data, self._origins.pop, id(data), None)
+
+    def _keep(self, key: Hashable, result: Any) -> None:
+        if isinstance(result, xr.DataArray | xr.Dataset):
+            self.name(result, key)
+        weight = _weight(result) + _OVERHEAD
+        with self._lock:
+            self._results[key] = (result, weight)
+            self.size += weight
+            while self.size > self.limit and len(self._results) > 1:
+                self.size -= self._results.popitem(last=False)[1][1]
+
+    def _token(self, value: Any) -> Hashable:
+        if id(value) in self._origins:
+            return self._origins[id(value)]
+        if isinstance(value, list | tuple):
+            return tuple(map(self._token, value))
+        if isinstance(value, Mapping):
+            return (dict, *((key, self._token(item)) for key, item in value.items()))
+        try:
+            hash(value)
+        except TypeError:
+            return blake2b(pickle.dumps(value), digest_size=16).digest()
+        return value
+
+
+def _weight(value: Any) -> int:
+    """Bytes held in memory. Views count in full, which errs on the safe side; lazy arrays count for nothing."""
+    if isinstance(value, xr.DataArray):
+        return _weight([value.variable, *value.coords.variables.values()])
+    if isinstance(value, xr.Dataset):
+        return _weight(list(value.variables.values()))
+    if isinstance(value, xr.Variable):
+        return value.nbytes if value._in_memory else 0
+    if isinstance(value, np.ndarray):
+        return value.nbytes
+    if isinstance(value, pd.DataFrame):
+        return int(value.memory_usage().sum())
+    if isinstance(value, Mapping):
+        return _weight(list(value.values()))
+    if isinstance(value, list | tuple):
+        return sum(map(_weight, value))
+    return _weight(getattr(value, "__dict__", {})) if is_dataclass(value) else sys.getsizeof(value)

@@ -1,0 +1,1 @@
+"""Results as figures. One definition serves the page, reports, journal exports and notebooks."""

@@ -1,0 +1,252 @@
+"""Background work for one browser tab: each section reruns when a setting that it read changes."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import seatrend as st
+from seatrend_dashboard.blocks import Block, Button, Buttons, Effect, Note
+from seatrend_dashboard.controls import Control
+from seatrend_dashboard.pages.base import Unsuitable
+from seatrend_dashboard.records import SAMPLE
+from seatrend_dashboard.scene import Scene
+from seatrend_dashboard.state import State, acting_in, opening
+from seatrend_dashboard.workspace import title_of
+
+log = logging.getLogger("seatrend")
+
+# Runs a function where the page may be changed, after so many seconds.
+Post = Callable[[Callable[[], None], float], None]
+# A section may also yield several lists, each replacing the last: a preview, then the result.
+Compute = Callable[[Scene], Sequence[Block] | Iterator[Sequence[Block]]]
+
+REST = 0.15  # seconds without a change before sections that are not live start
+PATIENCE = 0.3  # seconds before a section admits that it is working
+
+
+class Cancelled(BaseException):
+    """Not an Exception, so that no handler in a method mistakes it for a failed fit."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    sample: str = ""
+
+    @classmethod
+    def of(cls, error: Exception) -> Failure:
+        if isinstance(error, st.SeatrendError | OSError):
+            return cls(str(error), error.sample if isinstance(error, Unsuitable) else "")
+        log.error("Unexpected error", exc_info=error)
+        return cls(f"Something went wrong in seatrend ({type(error).__name__}: {error}). The server's log has more.")
+
+    @property
+    def blocks(self) -> list[Block]:
+        note = Note(self.message, "error")
+        if not self.sample:
+            return [note]
+        source = SAMPLE + self.sample
+        return [note, Buttons([Button(f"Open {title_of((source,))}", partial(opening, source))])]
+
+
+class Run:
+    """One evaluation of a section."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self.cancelled = False
+        self.fraction: float | None = None
+
+    def is_stale(self, state: State) -> bool:
+        values = self.scene.values
+        return values is not state.values and any(
+            values.get(control, control.default) != state[control] for control in tuple(self.scene.reads)
+        )
+
+    def report(self, fraction: float) -> None:
+        if self.cancelled:
+            raise Cancelled
+        self.fraction = fraction
+
+
+class Job:
+    """Keeps one section's output in step with the state while it is ``wanted``, that is, in view."""
+
+    def __init__(
+        self,
+        runner: Runner,
+        compute: Compute,
+        show: Callable[[Sequence[Block] | Failure, Run], None],
+        waiting: Callable[[Run | None], None],
+        *,
+        live: bool,
+        wanted: Callable[[], bool],
+    ) -> None:
+        self.runner, self.compute, self.show, self.waiting = runner, compute, show, waiting
+        self.live, self.wanted = live, wanted
+        self.running: Run | None = None
+        self.finished: Run | None = None
+        self.stopped = False
+        runner.jobs.append(self)
+
+    @property
+    def due(self) -> bool:
+        return self.wanted() and (self.finished is None or self.finished.is_stale(self.runner.state))
+
+    def refresh(self, *, rested: bool) -> None:
+        if self.running:
+            # A cancelled run ends at its next progress report; a quick one just finishes, which keeps a drag fluid.
+            self.running.cancelled |= not self.wanted() or self.running.is_stale(self.runner.state)
+        elif self.due and (self.live or rested):
+            self.stopped = False
+            self.running = run = Run(self.runner.state.scene())
+            self.runner.spawn(partial(self._work, run))
+            self.runner.post(partial(self._watch, run), PATIENCE)
+
+    def stop(self) -> None:
+        """Cancel at the user's wish. It stays so until a setting changes or ``restart`` is called."""
+        if self.running:
+            self.stopped = self.running.cancelled = True
+
+    def restart(self) -> None:
+        self.finished = None
+        self.runner.refresh()
+
+    def _work(self, run: Run) -> None:
+        outcome: Sequence[Block] | Failure | None = None
+        try:
+            with st.running(progress=run.report, scheduler=run.scene.workspace.scheduler):
+                produced = self.compute(run.scene)
+                if isinstance(produced, Iterator):
+                    for stage in produced:
+                        self.runner.post(partial(self._show_stage, run, stage), 0)
+                    produced = stage
+                outcome = produced
+        except Cancelled:
+            pass
+        except Exception as error:
+            outcome = Failure.of(error)
+        self.runner.post(partial(self._finish, run, outcome), 0)
+
+    def _show_stage(self, run: Run, stage: Sequence[Block]) -> None:
+        if not run.cancelled:
+            self.show(stage, run)
+
+    def _watch(self, run: Run) -> None:
+        if self.running is run:
+            self.waiting(run)
+            self.runner.post(partial(self._watch, run), PATIENCE)
+
+    def _finish(self, run: Run, outcome: Sequence[Block] | Failure | None) -> None:
+        self.running = None
+        self.finished = run if outcome is not None or self.stopped else None
+        try:
+            if outcome is not None and (self.live or not run.is_stale(self.runner.state)):
+                self.stopped = False
+                self.show(outcome, run)
+            elif outcome is not None:
+                self.finished = None
+        except Exception as error:
+            self.show(Failure.of(error), run)
+        if not self.due:
+            self.waiting(None)
+        self.runner.refresh()
+
+
+class Runner:
+    """Starts and cancels a page's jobs. Without ``post``, as in a notebook, work is done at once in this thread."""
+
+    def __init__(self, state: State, post: Post | None = None) -> None:
+        self.state = state
+        self.jobs: list[Job] = []
+        self.tell: Callable[[str], None] = log.warning
+        self._post = post
+        self._changed_at = 0.0
+        self._effects = 0
+        self._acting = threading.Lock()
+        self._waiting: list[Callable[[], None]] = []
+        self._closed = self._timer_set = False
+        state.listeners.append(self._changed)
+
+    def post(self, function: Callable[[], None], delay: float) -> None:
+        if self._post and not self._closed:
+            self._post(function, delay)
+        elif not delay and not self._closed:
+            function()
+
+    def spawn(self, work: Callable[[], None]) -> None:
+        # These threads mostly wait: maps are computed in the library's one bounded pool.
+        if self._post:
+            threading.Thread(target=work, daemon=True, name="seatrend-job").start()
+        else:
+            work()
+
+    def refresh(self) -> None:
+        wait = self._changed_at + REST - time.monotonic() if self._post else 0
+        for job in self.jobs:
+            job.refresh(rested=wait <= 0)
+        if wait > 0 and not self._timer_set:
+            self._timer_set = True
+            self.post(self._rested, wait)
+        if self._waiting and not self._effects and not any(job.running or job.due for job in self.jobs):
+            waiting, self._waiting = self._waiting, []
+            for callback in waiting:
+                callback()
+
+    def when_idle(self, callback: Callable[[], None]) -> None:
+        self._waiting.append(callback)
+        self.refresh()
+
+    def act(self, effect: Effect) -> None:
+        """Do what a click asks. A function runs in the background, one at a time."""
+        if callable(effect):
+            self.background(effect, lambda changes: self.act(changes or {}))
+            return
+        try:
+            self.state.update(effect)
+        except st.SeatrendError as error:
+            self.tell(str(error))
+
+    def background(self, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
+        scene = self.state.scene()
+        self._effects += 1
+
+        def done(outcome: Any) -> None:
+            self._effects -= 1
+            if isinstance(outcome, Failure):
+                self.tell(outcome.message)
+            else:
+                then(outcome)
+            self.refresh()
+
+        def run() -> None:
+            try:
+                with self._acting, acting_in(scene), st.running(scheduler=scene.workspace.scheduler):
+                    outcome = work()
+            except Exception as error:
+                outcome = Failure.of(error)
+            self.post(partial(done, outcome), 0)
+
+        self.spawn(run)
+
+    def close(self) -> None:
+        """Stop all work: the browser tab has gone."""
+        self._closed = True
+        for job in self.jobs:
+            job.stop()
+        self.jobs = []
+        self.state.listeners.clear()
+
+    def _changed(self, changed: Iterable[Control[Any]]) -> None:
+        self._changed_at = time.monotonic()
+        self.refresh()
+
+    def _rested(self) -> None:
+        self._timer_set = False
+        self.refresh()

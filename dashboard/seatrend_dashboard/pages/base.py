@@ -1,0 +1,149 @@
+"""How a tab is declared: its controls, and functions from a scene to what is shown."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import xarray as xr
+
+from seatrend import SeatrendError
+from seatrend_dashboard.blocks import Block
+from seatrend_dashboard.controls import Changes, Choice, Control
+from seatrend_dashboard.figures.style import Scale
+from seatrend_dashboard.scene import Scene
+from seatrend_dashboard.settings import TABS
+
+Section = Callable[[Scene], Sequence[Block]]
+
+
+class Unsuitable(SeatrendError):
+    """The tab does not suit these data; ``sample`` names one that it does."""
+
+    def __init__(self, message: str, sample: str = "global") -> None:
+        super().__init__(message)
+        self.sample = sample
+
+
+@dataclass(frozen=True)
+class Live:
+    """A light section that redraws while a slider moves. The others wait until it rests."""
+
+    section: Section
+
+
+class Inputs:
+    """A row of controls."""
+
+    def __init__(self, *controls: Control[Any]) -> None:
+        self.controls = controls
+
+
+class Fold:
+    """Items under a title that opens. They compute only while it is open, and in reports if ``reported``."""
+
+    def __init__(self, title: str, *items: Section | Live | Inputs, reported: bool = True) -> None:
+        self.title, self.items, self.reported = title, items, reported
+
+
+Item = Section | Live | Inputs | Fold
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to get the numbers on screen from a script: ``st.function(data, **options)``, or ``seatrend command``.
+
+    ``data`` names the scene's property that the function takes. Flags follow from ``options`` unless given.
+    ``setup`` lines run once ``record`` and ``data`` exist, and ``arguments`` is code passed after the data.
+    """
+
+    function: str
+    command: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    data: Literal["series", "sensor_series", "cube", "sensor_cube"] | None = "series"
+    flags: Sequence[str] | None = None
+    setup: Sequence[str] = ()
+    arguments: Sequence[str] = ()
+    sensors: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Field:
+    """A map: ``values`` on lat and lon, with ``significant`` cells dotted. ``result`` is what is saved as NetCDF."""
+
+    values: xr.DataArray
+    scale: Scale
+    result: xr.Dataset
+    significant: xr.DataArray | None = None
+    caption: str = ""
+    recipe: Recipe | None = None
+
+
+@dataclass(frozen=True)
+class Layer:
+    key: str
+    title: str
+    compute: Callable[[Scene], Field]
+
+
+@dataclass(frozen=True)
+class Example:
+    """A guided example of one paper: two sentences on what to look at and what to move."""
+
+    title: str
+    sample: str
+    changes: Changes
+    guide: str
+
+
+@dataclass(frozen=True)
+class Page:
+    """A tab. ``stored`` lists its controls that have no widget.
+
+    ``result`` gives the numbers that the tab shows, ``recipe`` reproduces them, and ``methods`` describes them.
+    """
+
+    key: str
+    layout: Sequence[Item]
+    result: Callable[[Scene], xr.Dataset]
+    recipe: Callable[[Scene], Recipe]
+    methods: Callable[[Scene], str]
+    layers: Sequence[Layer] = ()
+    stored: Sequence[Control[Any]] = ()
+    # Controls that name a record's own columns or dates, and return to their defaults when another is opened.
+    per_record: Sequence[Control[Any]] = ()
+    example: Example | None = None
+
+    @property
+    def title(self) -> str:
+        return TABS[self.key]
+
+    @cached_property
+    def all_layers(self) -> dict[str, Layer]:
+        from seatrend_dashboard.pages.common import RECORD_LAYERS
+
+        return {layer.key: layer for layer in (*self.layers, *RECORD_LAYERS)}
+
+    @cached_property
+    def layer(self) -> Choice[str]:
+        """The control that picks the map's layer on this tab."""
+        titles = {key: layer.title for key, layer in self.all_layers.items()}
+        return Choice(f"{self.key}.layer", "Map layer", next(iter(titles)), "What the map shows.", choices=titles)
+
+    @property
+    def controls(self) -> list[Control[Any]]:
+        shown = [control for item in self._items(False) if isinstance(item, Inputs) for control in item.controls]
+        return [*shown, *self.stored, self.layer]
+
+    def sections(self, *, reported: bool = False) -> list[Section]:
+        items = [item for item in self._items(reported) if not isinstance(item, Inputs)]
+        return [item.section if isinstance(item, Live) else item for item in items]
+
+    def _items(self, reported: bool) -> Iterator[Section | Live | Inputs]:
+        for item in self.layout:
+            if not isinstance(item, Fold):
+                yield item
+            elif item.reported or not reported:
+                yield from item.items

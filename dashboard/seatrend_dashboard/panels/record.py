@@ -1,0 +1,81 @@
+"""What the sidebar says of the open record."""
+
+from dataclasses import dataclass, field
+
+import seatrend as st
+from seatrend.results import notes_of
+from seatrend.sensors import sensor_names
+from seatrend_dashboard import settings
+from seatrend_dashboard.blocks import Block, Button, Buttons, Note, Options
+from seatrend_dashboard.panels import PANEL
+from seatrend_dashboard.places import Place
+from seatrend_dashboard.records import ALIGNED
+from seatrend_dashboard.scene import Scene
+from seatrend_dashboard.wording import axis_label
+from seatrend_dashboard.workspace import Sources, title_of
+
+
+@dataclass
+class Choices:
+    """The shared widgets' choices and values. ``asks`` is true if the record cannot open without an answer."""
+
+    records: dict[str, Sources]
+    sources: Sources
+    options: list[Options] = field(default_factory=list)
+    years: tuple[int, int] = (0, 0)
+    period: tuple[int, int] = (0, 0)
+    is_grid: bool = False
+    asks: bool = False
+
+
+def choices(scene: Scene) -> Choices:
+    workspace = scene.workspace
+    own = [workspace.first_record(), *workspace.records, *scene.visit.opened, scene.sources]
+    known = dict.fromkeys([*(sources for sources in own if sources not in workspace.samples), *workspace.samples])
+    titles = [title_of(sources) for sources in known]
+    records = {
+        title if titles.count(title) == 1 else " + ".join(sources): sources
+        for title, sources in zip(titles, known, strict=True)
+    }
+    found = Choices(records, scene.sources, [Options(settings.VARIABLE, choices={}, disabled=True)])
+    try:
+        record = scene.whole_record
+        variables = {str(name): axis_label(record[name]) for name in record.data_vars}
+        found.options = [Options(settings.VARIABLE, choices=variables)]
+        first, last = found.years = tuple(int(year) for year in record.indexes["time"][[0, -1]].year)  # type: ignore[assignment]
+        start, end = int(scene[settings.START][:4] or first), int(scene[settings.END][:4] or last)
+        found.period = (min(max(start, first), last), min(max(end, start, first), last))
+        names = sensor_names(record)
+        sensors = {name: name for name in names} | {ALIGNED: "All, aligned by their shifts"}
+        found.options = [
+            Options(settings.VARIABLE, choices=variables, value=str(scene.variable.name)),
+            Options(settings.SENSOR, choices=sensors, value=scene.sensor, visible=bool(names)),
+            Options(settings.LOG, value=scene.log),
+            Options(settings.TRUTH, visible=scene.is_synthetic),
+        ]
+        found.is_grid = scene.is_grid
+    except (st.SeatrendError, OSError) as error:
+        found.asks = isinstance(error, st.Question)
+    return found
+
+
+def place(scene: Scene) -> Place | None:
+    return scene.place
+
+
+def stations(scene: Scene) -> list[Block]:
+    return []
+
+
+def remarks(scene: Scene) -> list[Block]:
+    try:
+        record, aligned = scene.whole_record, scene.sensor == ALIGNED
+    except (st.SeatrendError, OSError):
+        return []
+    shown: list[Block] = []
+    if aligned:
+        shown.append(Note("One-series tabs leave out the uncertainty of the shifts that align the sensors.", "warning"))
+    if notes := notes_of(record):
+        label = f"{len(notes)} note{'s' * (len(notes) > 1)} on how this record was read"
+        shown.append(Buttons([Button(label, {PANEL: "data"})]))
+    return shown

@@ -1,0 +1,136 @@
+"""A place on the map: a pixel, a box or a polygon, perhaps with a name."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from seatrend import SeatrendError
+
+MOST_CORNERS = 2000
+
+
+def degrees(lat: float, lon: float) -> str:
+    lon = (lon + 180) % 360 - 180
+    return f"{round(abs(lat), 3):g}°{'SN'[lat >= 0]} {round(abs(lon), 3):g}°{'WE'[lon >= 0]}"
+
+
+@dataclass(frozen=True)
+class Place:
+    """``kind`` is the keyword of ``seatrend.select`` and ``numbers`` its value; a polygon's are lon, lat, lon, ..."""
+
+    kind: str
+    numbers: tuple[float, ...]
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        count = len(self.numbers)
+        fits = {"at": count == 2, "box": count == 4, "polygon": count % 2 == 0 and 6 <= count <= 2 * MOST_CORNERS}
+        if not fits.get(self.kind) or not all(map(math.isfinite, self.numbers)):
+            raise SeatrendError(
+                f"A place is LAT, LON or a box W, S, E, N or a polygon of 3 to {MOST_CORNERS:,} LON,LAT corners."
+            )
+        if any(abs(lat) > 90 for lat in (self.numbers[:1] if self.kind == "at" else self.numbers[1::2])):
+            raise SeatrendError("A latitude lies between -90 and 90. Write LAT, LON or a box W, S, E, N.")
+
+    @classmethod
+    def parse(cls, value: Any) -> Place | None:
+        """From a saved view's JSON."""
+        if value is None or isinstance(value, Place):
+            return value
+        return cls(str(value["kind"]), tuple(map(float, value["numbers"])), str(value.get("name", "")))
+
+    @classmethod
+    def typed(cls, text: str) -> Place:
+        try:
+            numbers = tuple(map(float, text.replace(",", " ").replace(";", " ").replace("−", "-").split()))
+        except ValueError:
+            numbers = ()
+        return cls({2: "at", 4: "box"}.get(len(numbers), "polygon"), numbers)
+
+    @property
+    def corners(self) -> list[tuple[float, float]]:
+        """The outline as (lon, lat); a box across the dateline runs on past 180."""
+        if self.kind == "at":
+            return [(self.numbers[1], self.numbers[0])]
+        if self.kind == "box":
+            west, south, east, north = self.numbers
+            east += 360 * (east < west)
+            return [(west, south), (east, south), (east, north), (west, north)]
+        return list(zip(self.numbers[::2], self.numbers[1::2], strict=True))
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {self.kind: self.corners if self.kind == "polygon" else self.numbers}
+
+    @property
+    def text(self) -> str:
+        """As it is typed, in the dashboard or on the command line."""
+        if self.kind == "polygon":
+            return " ".join(f"{lon!r},{lat!r}" for lon, lat in self.corners)
+        return ",".join(map(repr, self.numbers))
+
+    @property
+    def label(self) -> str:
+        if self.name:
+            return self.name
+        if self.kind == "at":
+            return degrees(*self.numbers)
+        if self.kind == "box":
+            west, south, east, north = self.numbers
+            return f"box {degrees(south, west)} to {degrees(north, east)}"
+        lon, lat = self.corners[0]
+        return f"polygon from {degrees(lat, lon)}"
+
+
+def parse_places(value: Any) -> tuple[Place, ...]:
+    return tuple(place for item in value if (place := Place.parse(item)))
+
+
+def to_geojson(places: Iterable[Place]) -> str:
+    """RFC 7946 features. A box keeps its ``bbox``, so that it comes back as a box."""
+
+    def feature(place: Place) -> dict[str, Any]:
+        corners = place.corners
+        shape, points = ("Point", corners[0]) if place.kind == "at" else ("Polygon", [[*corners, corners[0]]])
+        return {
+            "type": "Feature",
+            "properties": {"name": place.label, "kind": place.kind},
+            "geometry": {"type": shape, "coordinates": points},
+        } | ({"bbox": place.numbers} if place.kind == "box" else {})
+
+    return json.dumps({"type": "FeatureCollection", "features": [feature(place) for place in places]}, indent=1)
+
+
+def from_geojson(content: bytes) -> list[Place]:
+    """The points and polygons of a GeoJSON file. Each part of a multi-part shape becomes a place."""
+    import shapely
+    from shapely.geometry import shape
+
+    places = []
+    try:
+        document = json.loads(content)
+        for number, feature in enumerate(document.get("features", [document]), 1):
+            properties = {key.casefold(): value for key, value in (feature.get("properties") or {}).items()}
+            name = str(properties.get("name") or f"Region {number}")
+            if properties.get("kind") == "box" and "bbox" in feature:
+                places.append(Place("box", tuple(map(float, feature["bbox"])), name))
+                continue
+            parts = shapely.get_parts(shape(feature.get("geometry", feature)))
+            places += [_place(part, f"{name} ({n})" if len(parts) > 1 else name) for n, part in enumerate(parts, 1)]
+    except SeatrendError:
+        raise
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, shapely.errors.ShapelyError):
+        raise SeatrendError("That file is not GeoJSON with points or polygons.") from None
+    return places
+
+
+def _place(part: Any, name: str) -> Place:
+    if part.geom_type == "Point":
+        return Place("at", (part.y, part.x), name)
+    if part.geom_type != "Polygon" or part.interiors:
+        raise SeatrendError(f"{name} is a line or has holes; a region is a point or a polygon without holes.")
+    return Place("polygon", tuple(number for corner in part.exterior.coords[:-1] for number in corner[:2]), name)

@@ -1,0 +1,1 @@
+"""Figures and blocks drawn: as live Bokeh plots, as HoloViews objects and as HTML."""

@@ -1,0 +1,256 @@
+"""Figures as Bokeh plots that are patched in place, so that a redraw sends only data and zoom survives."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+from bokeh import events, models
+from bokeh.plotting import figure as new_plot
+
+from seatrend_dashboard.figures.chart import Chart, Figure, Labels, Mark, Points, Raster, Rules, Stroke
+from seatrend_dashboard.render.glyphs import data_of, glyph_of, numeric, plain
+
+Clicked = Callable[[Chart, Any, float], None]
+
+_FONT = "Roboto, system-ui, sans-serif"
+_RULE = "#84909c"
+_AXIS = {
+    **{"axis_line_color": None, "minor_tick_line_color": None, "major_tick_line_color": _RULE},
+    **{"major_tick_in": 0, "major_tick_out": 4, "major_label_standoff": 3, "major_label_text_font": _FONT},
+    **{"axis_label_text_font": _FONT, "axis_label_text_font_size": "12px", "axis_label_text_font_style": "normal"},
+}
+_DEGREES = """
+const east = ((tick % 360) + 540) % 360 - 180
+if (sides == "SN" && Math.abs(tick) > 90) return ""
+return Number(Math.abs(east).toFixed(4)) + "°" + (east % 180 == 0 ? "" : sides[Number(east > 0)])
+"""
+_VALUE = """
+if (!Number.isFinite(value)) return "no data"
+return names.length ? names[Math.round(value)] : String(Number(value.toPrecision(4)))
+"""
+
+
+def _look(mark: Mark) -> Hashable:
+    """What a mark's glyph fixes; everything else can be patched."""
+    look: list[Any] = [type(mark), mark.colour, mark.alpha, mark.framed]
+    if isinstance(mark, Stroke):
+        look += [mark.width, mark.dash, isinstance(mark, Rules) and mark.x is None]
+    elif isinstance(mark, Points):
+        look += [mark.marker, mark.hollow, mark.hover is None]
+    elif isinstance(mark, Labels):
+        look += [mark.align, mark.baseline]
+    return tuple(look)
+
+
+def shape_of(figure: Figure) -> Hashable:
+    """Figures of one shape can be patched into each other."""
+    return figure.columns, *(
+        (
+            *map(_look, chart.marks),
+            *(chart.dated, chart.log_x, chart.log_y, chart.height, chart.extent, chart.on_click is None),
+            *(chart.x_ticks is None, chart.y_ticks is None, bool(chart.title)),
+        )
+        for chart in figure.charts
+    )
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(new, list):
+        return len(old) == len(new) and all(map(_same, old, new))
+    return np.array_equal(old, new, equal_nan=True) if isinstance(new, np.ndarray) else bool(old == new)
+
+
+class LiveChart:
+    def __init__(self, chart: Chart, clicked: Clicked | None = None, time_range: Any = None) -> None:
+        self.chart = chart
+        self._marks: list[Mark | None] = [None] * len(chart.marks)
+        self._mappers: dict[bool, Any] = {}
+        self.plot = plot = new_plot(
+            tools=[],
+            title=" " if chart.title else None,
+            height=chart.height,
+            sizing_mode="stretch_width",
+            x_axis_type="datetime" if chart.dated else "log" if chart.log_x else "linear",
+            y_axis_type="log" if chart.log_y else "linear",
+            x_range=time_range or models.DataRange1d(range_padding=0.03),
+            y_range=models.DataRange1d(range_padding=0.1),
+            min_border_left=44 if chart.extent else 66,
+            min_border_right=8,
+            lod_threshold=None,
+            background_fill_color=None,
+            border_fill_color=None,
+            outline_line_color=_RULE,
+            outline_line_alpha=0.5,
+        )
+        for grid, axis in zip(plot.grid, plot.axis, strict=True):
+            grid.update(grid_line_color=_RULE, grid_line_alpha=0.18)
+            axis.update(**_AXIS)
+        if chart.title:
+            plot.title.update(text_font=_FONT, text_font_size="12px", text_font_style="normal", standoff=3)
+        self.renderers = [self._add(mark) for mark in chart.marks]
+        framed = [renderer for renderer, mark in zip(self.renderers, chart.marks, strict=True) if mark.framed]
+        plot.y_range.renderers = framed
+        plot.x_range.renderers = [*(time_range.renderers if time_range else ()), *framed]
+        for axis, log in ((plot.xaxis, chart.log_x), (plot.yaxis, chart.log_y)):
+            if log:
+                axis.formatter = models.CustomJSTickFormatter(code="return String(Number(tick.toPrecision(3)))")
+        self._bar = self._add_colour_bar() if chart.scale else None
+        self._add_tools()
+        if chart.extent:
+            self._keep_proportions(chart.extent)
+        if chart.on_click and clicked:
+            plot.on_event(events.Tap, lambda event: clicked(self.chart, self._x_of(event), event.y))
+        self.update(chart, first=True)
+
+    def update(self, chart: Chart, *, first: bool = False) -> None:
+        before, self.chart = None if first else self.chart, chart
+        for number, (renderer, mark) in enumerate(zip(self.renderers, chart.marks, strict=True)):
+            if mark is not self._marks[number]:
+                self._marks[number], source, data = mark, renderer.data_source, data_of(mark)
+                if first or not all(_same(source.data[name], column) for name, column in data.items()):
+                    source.data = data
+
+        def changed(*names: str) -> bool:
+            return before is None or any(getattr(before, name) != getattr(chart, name) for name in names)
+
+        plot = self.plot
+        if changed("title", "x_label", "y_label"):
+            plot.xaxis.axis_label, plot.yaxis.axis_label = plain(chart.x_label) or None, plain(chart.y_label) or None
+            if chart.title:
+                plot.title.text = plain(chart.title)
+        if changed("x_ticks", "y_ticks"):
+            _set_ticks(plot.xaxis[0], chart.x_ticks)
+            _set_ticks(plot.yaxis[0], chart.y_ticks)
+        for name in ("x_range", "y_range"):
+            if changed(name) and (getattr(chart, name) or before):
+                start, end = (numeric(limit)[0] for limit in getattr(chart, name) or (math.nan, math.nan))
+                getattr(plot, name).update(start=start, end=end)
+        if self._bar and changed("scale"):
+            self._set_scale()
+
+    def _x_of(self, event: Any) -> Any:
+        return np.datetime64(round(event.x), "ms") if self.chart.dated else event.x
+
+    def _add(self, mark: Mark) -> Any:
+        renderer = models.GlyphRenderer(
+            data_source=models.ColumnDataSource(data_of(mark)),
+            glyph=glyph_of(mark, self._mapper() if hasattr(mark, "scale") else None),
+            selection_glyph=None,
+            nonselection_glyph=None,
+            muted_glyph=None,
+        )
+        if isinstance(mark, Raster):
+            # Bokeh paints images under everything else unless told; a map's land lies under its data.
+            renderer.level = "glyph"
+        self.plot.renderers.append(renderer)
+        return renderer
+
+    def _mapper(self) -> Any:
+        scale = self.chart.scale
+        assert scale
+        if scale.log not in self._mappers:
+            kind = models.LogColorMapper if scale.log else models.LinearColorMapper
+            self._mappers[scale.log] = kind(palette=list(scale.colours), nan_color="rgba(0,0,0,0)")
+        return self._mappers[scale.log]
+
+    def _add_colour_bar(self) -> Any:
+        below = self.chart.extent is not None
+        size: dict[str, Any] = {"height": 10, "orientation": "horizontal"} if below else {"width": 10}
+        bar = models.ColorBar(color_mapper=self._mapper(), padding=4, background_fill_color=None, **size)
+        bar.update(title_text_font_style="normal", title_text_font=_FONT, title_text_font_size="12px", title_standoff=4)
+        bar.update(major_label_text_font=_FONT, major_tick_line_color=None, label_standoff=3)
+        self.plot.add_layout(bar, "below" if below else "right")
+        return bar
+
+    def _set_scale(self) -> None:
+        scale, mapper, bar = self.chart.scale, self._mapper(), self._bar
+        assert scale and bar
+        mapper.update(palette=list(scale.colours), low=scale.low, high=scale.high)
+        for renderer, mark in zip(self.renderers, self.chart.marks, strict=True):
+            if isinstance(mark, Raster):
+                renderer.glyph.color_mapper = mapper
+        if scale.names:
+            ticker = models.FixedTicker(ticks=list(range(len(scale.names))))
+        else:
+            ticker = models.FixedTicker(ticks=scale.log_ticks) if scale.log else models.BasicTicker(desired_num_ticks=5)
+        # Bokeh reads a colour bar's ticks and title once, so a new scale needs a new bar.
+        side = self.plot.below if self.chart.extent else self.plot.right
+        self._bar = bar.clone(
+            color_mapper=mapper,
+            title=plain(scale.label),
+            ticker=ticker,
+            formatter=models.CustomJSTickFormatter(code="return String(Number(tick.toPrecision(6)))"),
+            major_label_overrides=dict(enumerate(map(plain, scale.names))),
+        )
+        side[side.index(bar)] = self._bar
+        self._values.update(args={"names": list(scale.names)})
+
+    def _add_tools(self) -> None:
+        chart, plot = self.chart, self.plot
+        self._values = models.CustomJSHover(args={"names": []}, code=_VALUE)
+        pairs = list(zip(self.renderers, chart.marks, strict=True))
+        # A map's significance dots would hide the values under them.
+        points = [(r, m) for r, m in pairs if isinstance(m, Points) and (m.hover is not None or not chart.extent)]
+        across = "@x{%F}" if chart.dated else "@x{value}"
+        hovers = {
+            "@hover": [renderer for renderer, mark in points if mark.hover is not None],
+            f"{across}: <b>@y{{value}}</b>": [renderer for renderer, mark in points if mark.hover is None],
+            ("$y{0.[00]}°N $x{0.[00]}°E" if chart.extent else "$x{0.[0]}, $y{0.[0]}") + ": <b>@image{value}</b>": [
+                renderer for renderer, mark in pairs if isinstance(mark, Raster)
+            ],
+        }
+        numbers = models.CustomJSHover(args={"names": []}, code=_VALUE)
+        formats = {"@x": "datetime" if chart.dated else numbers, "@y": numbers, "@image": self._values}
+        tools: list[Any] = [
+            models.HoverTool(renderers=renderers, tooltips=text, formatters=formats, visible=False, limit=1)
+            for text, renderers in hovers.items()
+            if renderers
+        ]
+        if chart.extent:
+            wheel = models.WheelZoomTool(zoom_on_axis=False, maintain_focus=False, description="Zoom")
+            tools += [models.PanTool(description="Pan"), wheel]
+        else:
+            tools.append(models.BoxZoomTool(dimensions="width" if chart.dated else "both", description="Zoom"))
+        plot.toolbar = models.Toolbar(tools=[*tools, models.ResetTool()], logo=None, autohide=True)
+        plot.update(toolbar_location="right", toolbar_inner=True)
+
+    def _keep_proportions(self, extent: tuple[float, float, float, float]) -> None:
+        self.plot.update(match_aspect=True, aspect_scale=math.cos(math.radians((extent[1] + extent[3]) / 2)))
+        self.plot.x_range.range_padding = self.plot.y_range.range_padding = 0
+        self.plot.grid.visible = False
+        for axis, sides in ((self.plot.xaxis, "WE"), (self.plot.yaxis, "SN")):
+            axis.formatter = models.CustomJSTickFormatter(args={"sides": sides}, code=_DEGREES)
+
+
+def _set_ticks(axis: Any, ticks: Mapping[Any, str] | None) -> None:
+    if ticks is not None:
+        places = [int(place) if place % 1 == 0 else float(place) for place in numeric(list(ticks))]
+        if isinstance(axis.ticker, models.FixedTicker):
+            axis.ticker.ticks = places
+        else:
+            axis.ticker = places
+        axis.major_label_overrides = dict(zip(places, map(plain, ticks.values()), strict=True))
+
+
+class LiveFigure:
+    """``root`` is the Bokeh layout. Check ``shape`` before calling ``update``."""
+
+    def __init__(self, figure: Figure, clicked: Clicked | None = None) -> None:
+        self.shape = shape_of(figure)
+        self.charts: list[LiveChart] = []
+        time_range = None
+        for chart in figure.charts:
+            self.charts.append(live := LiveChart(chart, clicked, time_range if chart.dated else None))
+            live.plot.name = figure.title
+            time_range = live.plot.x_range if chart.dated else time_range
+        plots = [live.plot for live in self.charts]
+        self.root: Any = plots[0]
+        if len(plots) > 1:
+            cells = [(plot, *divmod(number, figure.columns)) for number, plot in enumerate(plots)]
+            self.root = models.GridBox(children=cells, cols="minmax(0, 1fr)", sizing_mode="stretch_width")
+
+    def update(self, figure: Figure) -> None:
+        for live, chart in zip(self.charts, figure.charts, strict=True):
+            live.plot.name = figure.title
+            live.update(chart)

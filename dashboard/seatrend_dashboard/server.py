@@ -1,0 +1,95 @@
+"""Running the dashboard's web server."""
+
+import errno
+import secrets
+import signal
+import socket
+import tempfile
+import threading
+import webbrowser
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from seatrend import SeatrendError
+from seatrend_dashboard import compiling
+from seatrend_dashboard.access import Access
+from seatrend_dashboard.scene import Scene
+from seatrend_dashboard.workspace import Workspace
+
+USUAL_PORT = 5006
+
+
+def run(workspace: Workspace, access: Access, *, browser: bool) -> None:
+    """Serve until interrupted."""
+    workspace.require_named()
+    port = _free_port(access)
+    threading.Thread(target=_prepare, args=[workspace], daemon=True).start()
+    compiler = compiling.compile_in_background()
+    try:
+        with tempfile.TemporaryDirectory(prefix="seatrend-uploads-") as uploads:
+            workspace.uploads = Path(uploads)
+            server = _server(workspace, access, port)
+            server.start()
+            address = f"http://{access.host}:{port}{access.path}/"
+            click.echo(f"seatrend is at {address} (Ctrl+C stops it)")
+            if browser:
+                threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+            with suppress(KeyboardInterrupt):
+                server.io_loop.start()
+    finally:
+        if compiler:
+            compiler.terminate()
+
+
+def _prepare(workspace: Workspace) -> None:
+    """Read the first record while Panel loads and the browser starts. The page reports any error."""
+    with suppress(SeatrendError, OSError):
+        _ = Scene(workspace).whole_record
+
+
+def _free_port(access: Access) -> int:
+    family = socket.AF_INET6 if ":" in access.address else socket.AF_INET
+    for port in (USUAL_PORT, 0) if access.port is None else (access.port,):
+        try:
+            with socket.create_server((access.address, port), family=family) as probe:
+                return int(probe.getsockname()[1])
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                raise SeatrendError(f"Cannot listen on {access.address} port {port}: {error.strerror}.") from None
+    raise SeatrendError(f"Port {access.port} is in use. Choose another with --port.")
+
+
+def _server(workspace: Workspace, access: Access, port: int) -> Any:
+    from panel.io.server import get_server
+
+    from seatrend_dashboard.app import open_session
+
+    signing_in: dict[str, Any] = {}
+    if access.password:
+        # Panel's own sign-in pages fetch fonts from the web.
+        template = str(Path(__file__).with_name("ui") / "login.html")
+        signing_in = {"basic_auth": access.password, "cookie_secret": secrets.token_hex(32)}
+        signing_in |= {"login_template": template, "logout_template": template}
+
+    def page() -> Any:
+        return open_session(workspace)
+
+    return get_server(
+        {"/": page},
+        port=port,
+        address=access.address,
+        websocket_origin=access.origins(port),
+        prefix=access.path,
+        title="seatrend",
+        location=False,
+        # A session's token carries the signed-in name, so it must be one that this server made.
+        sign_sessions=True,
+        secret_key=secrets.token_hex(32).encode(),
+        check_unused_sessions_milliseconds=1000,
+        unused_session_lifetime_milliseconds=15000,
+        **signing_in,
+    )

@@ -1,0 +1,82 @@
+"""The two small browser components that the page adds to Panel's."""
+
+import base64
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+import param
+from panel.custom import JSComponent
+
+from seatrend_dashboard.blocks import Action, Button, Download, Picker
+from seatrend_dashboard.jobs import Runner
+from seatrend_dashboard.render.markup import CSS
+
+_HERE = Path(__file__).parent
+
+
+class Html(JSComponent):
+    """HTML from ``render.markup``, whose buttons do their ``actions``."""
+
+    html = param.String()
+
+    _esm = (_HERE / "html.js").read_text(encoding="utf-8")
+    _stylesheets: ClassVar = [CSS]
+
+    def __init__(self, bridge: "Bridge", **params: Any) -> None:
+        super().__init__(**{"margin": 0, "sizing_mode": "stretch_width"} | params)
+        self._bridge = bridge
+        self._actions: Mapping[str, Action] = {}
+
+    def show(self, html: str, actions: Mapping[str, Action] | None = None) -> None:
+        self._actions = actions or {}
+        if html != self.html:
+            self.html = html
+
+    def _handle_msg(self, data: Any) -> None:
+        if action := self._actions.get(data.get("act")):
+            self._bridge.perform(action, data)
+
+
+class Bridge(JSComponent):
+    _esm = (_HERE / "bridge.js").read_text(encoding="utf-8")
+    _stylesheets: ClassVar = [CSS]
+
+    def __init__(self, runner: Runner) -> None:
+        super().__init__(margin=0, width=0, height=0)
+        self.runner = runner
+        runner.tell = self.tell
+
+    def tell(self, text: str) -> None:
+        self._send_msg({"tell": text})
+
+    def repaint(self) -> None:
+        self._send_msg({"repaint": True})
+
+    def set_query(self, query: str) -> None:
+        self._send_msg({"query": query})
+
+    def perform(self, action: Action, data: Mapping[str, Any]) -> None:
+        if isinstance(action, Button):
+            if not action.disabled:
+                self.runner.act(action.effect)
+        elif isinstance(action, Download):
+            self.tell(f"Preparing {action.filename}…")
+            self.runner.background(partial(_encoded, action.content), partial(self._save, action.filename))
+        elif isinstance(action, Picker):
+            if data.get("value") in action.choices:
+                self.runner.act(partial(action.pick, data["value"]))
+        else:
+            self.runner.act(lambda: action.receive(str(data["name"]), base64.b64decode(data["data"])))
+
+    def _save(self, name: str, encoded: str) -> None:
+        self._send_msg({"name": name, "data": encoded})
+
+    def _handle_msg(self, data: Any) -> None:
+        self.runner.when_idle(partial(self._send_msg, {"idle": True}))
+
+
+def _encoded(make: Callable[[], bytes | str]) -> str:
+    content = make()
+    return base64.b64encode(content.encode() if isinstance(content, str) else content).decode()

@@ -1,0 +1,47 @@
+"""A declared layout on the page: a tab, or one of the panels beside the tabs."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from seatrend_dashboard.blocks import Button
+from seatrend_dashboard.pages.base import Fold, Inputs, Item, Live
+from seatrend_dashboard.render.markup import Markup
+from seatrend_dashboard.ui.html import Html
+from seatrend_dashboard.ui.section import Context, SectionView, column
+
+
+class Sheet:
+    """Its sections compute only while ``shown``, and those in a fold only once that is open."""
+
+    def __init__(self, context: Context, items: Sequence[Item], shown: Callable[[], bool]) -> None:
+        self.context = context
+        self.sections: list[SectionView] = []
+        self.layout = column(*(self._view(item, shown) for item in items))
+
+    def _view(self, item: Item, shown: Callable[[], bool]) -> Any:
+        if isinstance(item, Inputs):
+            return self.context.widgets.row(item.controls)
+        if isinstance(item, Fold):
+            return self._fold(item, shown)
+        compute, live = (item.section, True) if isinstance(item, Live) else (item, False)
+        return SectionView(self.context, compute, live=live, wanted=shown, siblings=self.sections).layout
+
+    def _fold(self, fold: Fold, shown: Callable[[], bool]) -> Any:
+        runner = self.context.runner
+        title, body = Html(self.context.bridge), column(visible=False)
+
+        def toggle() -> None:
+            if not body.objects:
+                body.objects = [self._view(item, lambda: shown() and body.visible) for item in fold.items]
+            body.visible = not body.visible
+            write()
+            runner.refresh()
+
+        def write() -> None:
+            markup = Markup()
+            state = f'class="fold" aria-expanded="{str(body.visible).lower()}"'
+            title.show(markup.button(Button(fold.title, partial(runner.post, toggle, 0)), "", state), markup.actions)
+
+        write()
+        return column(title, body)

@@ -1,0 +1,107 @@
+"""Widgets that show the state's controls and change them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from seatrend_dashboard.blocks import Options
+from seatrend_dashboard.controls import Choice, Control, Many, Number, Slider, Switch
+from seatrend_dashboard.jobs import Runner
+
+
+def _make(control: Control[Any], value: Any) -> Any:
+    grow = {"flex": "1 1 170px", "min-width": "0", "max-width": "400px"}
+    shared = {"label": control.label, "description": control.help or None, "size": "small", "margin": (8, 0, 2, 0)}
+    wide = shared | {"sizing_mode": "stretch_width", "styles": grow}
+    if isinstance(control, Slider):
+        whole = isinstance(control.default, int)
+        limits = {"start": control.low, "end": control.high, "step": control.step, "value": value}
+        if isinstance(control, Number):
+            return (pmui.IntInput if whole else pmui.FloatInput)(**limits, **wide)
+        small = {"& .MuiFormLabel-root": {"fontSize": "13px"}, "& .MuiSlider-root": {"py": "10px"}}
+        digits = "0" if whole else "0.[0000]"
+        return (pmui.IntSlider if whole else pmui.FloatSlider)(**limits, **wide, sx=small, format=digits)
+    if isinstance(control, Choice):
+        return pmui.Select(**wide)
+    if isinstance(control, Many):
+        return pmui.MultiChoice(**wide)
+    if isinstance(control, Switch) or not isinstance(control.default, str):
+        return pmui.Switch(**shared, sx={"& .MuiFormControlLabel-label": {"fontSize": "14px"}})
+    return pmui.TextInput(**wide)
+
+
+class Widgets:
+    """A page's widgets. Sections fit them to the data with ``Options``, before or after they are made."""
+
+    def __init__(self, runner: Runner) -> None:
+        self.runner = runner
+        self._made: dict[Control[Any], list[Any]] = {}
+        self._options: dict[Control[Any], Options] = {}
+        self._setting = False
+        self._editing: Any = None
+        runner.state.listeners.append(self._changed)
+
+    def row(self, controls: Iterable[Control[Any]]) -> pn.Row:
+        styles = {"flex-wrap": "wrap", "gap": "0 16px", "align-items": "center"}
+        return pn.Row(*map(self.make, controls), sizing_mode="stretch_width", styles=styles, margin=(0, 0, 4, 0))
+
+    def make(self, control: Control[Any]) -> Any:
+        widget = _make(control, self.runner.state[control])
+        self._made.setdefault(control, []).append(widget)
+        self._sync(control, widget, follow=True)
+        widget.param.watch(lambda event: self._edited(control, widget), "value")
+        return widget
+
+    def fit(self, options: Options, *, current: bool = True) -> None:
+        """``current`` is false when the user has moved on since; a slider is then not pulled back."""
+        self._options[options.control] = options
+        for widget in self._made.get(options.control, ()):
+            self._sync(options.control, widget, follow=current)
+
+    def _edited(self, control: Control[Any], widget: Any) -> None:
+        if self._setting or widget.value is None:
+            return
+        self._editing = widget
+        try:
+            self.runner.act({control: widget.value})
+        finally:
+            self._editing = None
+
+    def _changed(self, changed: set[Control[Any]]) -> None:
+        for control in changed:
+            for widget in self._made.get(control, ()):
+                if widget is not self._editing:
+                    self._sync(control, widget, follow=True, stored=True)
+
+    def _sync(self, control: Control[Any], widget: Any, *, follow: bool, stored: bool = False) -> None:
+        options = self._options.get(control) or Options(control)
+        value = self.runner.state[control] if stored or options.value is None else options.value
+        wanted: dict[str, Any] = {"disabled": options.disabled, "visible": options.visible}
+        if isinstance(control, Slider):
+            low = control.low if options.low is None else options.low
+            high = max(low + control.step, control.high if options.high is None else options.high)
+            kind = type(control.default)
+            wanted |= {"start": kind(low), "end": kind(high)}
+            value = kind(min(max(value if follow else widget.value, low), high))
+        elif isinstance(control, Choice | Many):
+            choices = (control.choices if options.choices is None else options.choices) or {}
+            labels = list(choices.values())
+            wanted["options"] = {
+                label if labels.count(label) == 1 else f"{label} ({choice})": choice
+                for choice, label in choices.items()
+            }
+            if isinstance(control, Many):
+                value = [item for item in value if item in choices]
+            elif value not in choices:
+                value = next(iter(choices), None)
+        elif isinstance(widget, pmui.Switch):
+            value = bool(value)
+        wanted["value"] = value
+        self._setting = True
+        try:
+            if changes := {name: new for name, new in wanted.items() if getattr(widget, name) != new}:
+                widget.param.update(changes)
+        finally:
+            self._setting = False

@@ -1,0 +1,286 @@
+"""Driving the dashboard: its tabs without a browser, and the whole page in Chromium."""
+
+import contextlib
+import io
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from urllib.parse import quote, urlsplit
+
+import numpy as np
+import xarray as xr
+
+PATIENCE = 240_000  # ms: a first run compiles kernels
+
+
+def make_scene(*sources, changes=None, **workspace_options):
+    from seatrend_dashboard import settings
+    from seatrend_dashboard.state import State
+    from seatrend_dashboard.workspace import Workspace
+
+    workspace = Workspace([str(source) for source in sources], **workspace_options)
+    return State(workspace, {settings.RECORD: workspace.first_record(), **(changes or {})}).scene()
+
+
+def blocks_of(page, scene):
+    return [block for section in page.sections() for block in section(scene)]
+
+
+def check_recipe(page, scene, recipe=None, expected=None):
+    """The copied Python and the copied command give the numbers that the tab (or a map layer) shows."""
+    from seatrend_dashboard.cli import run
+    from seatrend_dashboard.recipes import as_command, as_python
+
+    recipe = recipe or page.recipe(scene)
+    expected = page.result(scene) if expected is None else expected
+    script = {}
+    with contextlib.redirect_stdout(io.StringIO()):
+        exec(as_python(scene, recipe), script)
+    from_python = script["result"]
+    if not isinstance(from_python, xr.Dataset):
+        (name,) = [name for name in expected.data_vars if name == "G"] or list(expected.data_vars)[:1]
+        from_python = xr.Dataset({name: from_python})
+        expected = expected[[name]]
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
+        assert run([*shlex.split(as_command(scene, recipe))[1:], "--out", f"{folder}/result.nc"]) == 0
+        from_command = xr.load_dataset(f"{folder}/result.nc", decode_timedelta=False)
+    numbers = [name for name, values in expected.data_vars.items() if values.dtype.kind in "fiub"]
+    assert numbers
+    for name in numbers:
+        for got in (from_python, from_command):
+            np.testing.assert_allclose(got[name].values.astype(float), expected[name].values, rtol=1e-9, err_msg=name)
+
+
+class Server:
+    """``seatrend serve`` in a process of its own, on loopback, with a review log of its own unless given one."""
+
+    def __init__(self, arguments=(), command=(sys.executable, "-m", "seatrend_dashboard"), env=None):
+        self._folder = tempfile.TemporaryDirectory()
+        self._log = Path(self._folder.name, "log")
+        self._read = 0
+        defaults = ["--no-browser", "--port", "0", "--reviews", f"{self._folder.name}/reviews.sqlite"]
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                [*command, "serve", *defaults, *map(str, arguments)],
+                stdout=subprocess.PIPE,
+                stderr=log,
+                text=True,
+                env=os.environ | {"SEATREND_PRECOMPILE": "0", "TMPDIR": self._folder.name} | (env or {}),
+            )
+        for line in self.process.stdout:
+            if found := re.search(r"http://\S+", line):
+                self.url = found[0]
+                return
+        raise AssertionError(f"The server did not start:\n{self._log.read_text()}")
+
+    def errors(self):
+        """What the server has logged of errors since the last call."""
+        text = self._log.read_text()
+        text, self._read = text[self._read :], len(text)
+        return text if re.search(r"Traceback|Error|ERROR", text) else ""
+
+    def kill(self):
+        self.process.kill()
+        self.process.communicate()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        if self.process.poll() is None:
+            self.kill()
+        self._folder.cleanup()
+
+
+@contextlib.contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+        yield browser
+        browser.close()
+
+
+_PLOT = """([name, index]) => [...Bokeh.index.all_views()]
+    .filter((view) => view.model.name === name && view.frame && view.el.checkVisibility())[index]"""
+
+
+class Driver:
+    """One browser tab. Every action waits until the server has shown its result."""
+
+    def __init__(self, browser, server, settings=None, *, size=(1366, 768), dark=False, url=None, wait=True):
+        self.server, self.problems = server, []
+        self.context = browser.new_context(viewport={"width": size[0], "height": size[1]})
+        self.page = self.context.new_page()
+        self.page.set_default_timeout(PATIENCE / 4)
+        self.page.on("pageerror", lambda error: self.problems.append(f"script error: {error} {error.stack}"))
+        self.page.on("console", self._logged)
+        self.page.on("dialog", lambda dialog: (self.problems.append("a dialog opened"), dialog.dismiss()))
+        view = quote(json.dumps({"seatrend_view": 1, "settings": settings or {}}))
+        url = url or f"{server.url}?view={view}{'&theme=dark' * dark}"
+        self.context.route(re.compile(rf"^https?://(?!{re.escape(urlsplit(url).netloc)}/)"), self._outside)
+        self.page.goto(url)
+        if wait:
+            self.settle()
+
+    def _logged(self, message):
+        if message.type == "error":
+            self.problems.append(f"console: {message.text} {message.location.get('url', '')}")
+
+    def _outside(self, route):
+        self.problems.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    def settle(self):
+        self.page.wait_for_function("() => window.seatrend", timeout=PATIENCE)
+        self.page.evaluate(
+            """async (patience) => {
+                const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
+                const late = pause(patience).then(() => { throw new Error("the server never became idle") })
+                late.catch(() => {})
+                for (const _ of [1, 2]) {
+                    await pause(60)
+                    await Promise.race([window.seatrend.idle(), late])
+                    await Promise.race([Promise.all([...Bokeh.index.all_views()].map((view) => view.ready)), pause(9000)])
+                    await new Promise(requestAnimationFrame)
+                }
+            }""",
+            PATIENCE,
+        )
+        return self
+
+    def check(self):
+        problems, self.problems = self.problems, []
+        assert not problems
+        assert not (errors := self.server.errors()), errors
+
+    def close(self):
+        self.context.close()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, kind, *error):
+        try:
+            if kind is None:
+                self.check()
+        finally:
+            self.close()
+
+    def visible(self, selector):
+        return self.page.locator(selector).filter(visible=True)
+
+    @property
+    def text(self):
+        return "\n".join(self.visible(".blocks, .toast").all_inner_texts())
+
+    @property
+    def verdict(self):
+        return self.visible(".verdict").first.inner_text()
+
+    @property
+    def facts(self):
+        return dict(text.split("\n", 1) for text in self.visible(".fact").all_inner_texts())
+
+    def table(self, title):
+        """Its rows, each a dict of the text by column."""
+        table = self.page.get_by_role("table", name=title).first
+        header, *rows = table.evaluate("t => [...t.rows].map((row) => [...row.cells].map((cell) => cell.textContent))")
+        return [dict(zip(header, row, strict=False)) for row in rows]
+
+    def widget(self, label):
+        """The Material widget whose label starts so."""
+        labelled = self.page.locator("label").filter(has_text=re.compile(rf"^\s*{re.escape(label)}"))
+        return self.visible(".MuiFormControl-root").filter(has=labelled).first
+
+    def value(self, label):
+        return self.widget(label).locator("input").first.input_value()
+
+    def click(self, label, index=0):
+        self.page.get_by_role("button", name=label, exact=True).nth(index).click()
+        return self.settle()
+
+    def unfold(self, title):
+        self.visible('.fold[aria-expanded="false"]').filter(has_text=title).last.click()
+        return self.settle()
+
+    def tab(self, title):
+        self.page.get_by_role("tab", name=title, exact=True).click()
+        return self.settle()
+
+    def choose(self, label, option):
+        self.widget(label).get_by_role("combobox").click()
+        self.page.get_by_role("option", name=option).first.click()
+        self.page.keyboard.press("Escape")
+        self.page.get_by_role("listbox").wait_for(state="hidden")
+        return self.settle()
+
+    def pick(self, label, option):
+        self.visible("select").and_(self.page.get_by_label(label, exact=True)).last.select_option(option)
+        return self.settle()
+
+    def slide(self, label, steps=1, thumb=0):
+        slider = self.widget(label).locator("input[type=range]").nth(thumb)
+        for _ in range(abs(steps)):
+            slider.press("ArrowRight" if steps > 0 else "ArrowLeft")
+        return self.settle()
+
+    def type(self, label, text):
+        field = self.widget(label).locator("input").first
+        field.fill(str(text))
+        field.press("Enter")
+        field.blur()
+        return self.settle()
+
+    def toggle(self, label):
+        self.visible(".MuiFormControlLabel-root").filter(has_text=label).first.locator("input").click()
+        return self.settle()
+
+    def download(self, label, index=0):
+        with self.page.expect_download(timeout=PATIENCE) as download:
+            self.page.get_by_role("button", name=label, exact=True).nth(index).click()
+        return Path(download.value.path()).read_bytes()
+
+    def upload(self, label, path):
+        with self.page.expect_file_chooser() as chooser:
+            self.page.get_by_role("button", name=label).first.click()
+        chooser.value.set_files(path)
+        self.page.wait_for_timeout(300)
+        return self.settle()
+
+    def plot(self, title, expression, index=0):
+        """Evaluate JavaScript on ``view``, a chart of the figure with this title ("map" for the map)."""
+        return self.page.evaluate(f"(key) => {{ const view = ({_PLOT})(key); return {expression} }}", [title, index])
+
+    def point(self, title, x, y, index=0):
+        """Where a chart's (x, y) is on screen; x may be a date."""
+        x = float(np.datetime64(x, "ms").astype(float)) if isinstance(x, str | np.datetime64) else float(x)
+        self.plot(title, "view.el.scrollIntoView({block: 'nearest'})", index)
+        corner = "view.canvas_view.el.getBoundingClientRect()"
+        scaled = (
+            f"[{corner}.left + view.frame.x_scale.compute({x}), {corner}.top + view.frame.y_scale.compute({float(y)})]"
+        )
+        return self.plot(title, scaled, index)
+
+    def click_chart(self, title, x, y, index=0):
+        self.page.mouse.click(*self.point(title, x, y, index))
+        self.page.wait_for_timeout(350)  # two clicks any closer are a double click
+        return self.settle()
+
+    def click_map(self, lat, lon):
+        return self.click_chart("map", lon, lat)
+
+    def drag_map(self, west, south, east, north):
+        self.page.mouse.move(*self.point("map", west, south))
+        self.page.mouse.down()
+        self.page.mouse.move(*self.point("map", east, north), steps=5)
+        self.page.mouse.up()
+        return self.settle()
