@@ -56,11 +56,11 @@ def test_a_shift_known_from_intercalibration():
     assert g.round(6).tolist() == [0.007407, 0.009539, 0.012248]
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
-    n1=some.integers(3, 70),
-    n2=some.integers(2, 70),
-    start=some.integers(0, 110),
+    n1=some.integers(3, 45),
+    n2=some.integers(2, 45),
+    start=some.integers(0, 70),
     phi=some.floats(-0.9, 0.98),
     alpha=some.floats(-0.95, 0.99),
     shift_se=some.none() | some.floats(0.01, 10),

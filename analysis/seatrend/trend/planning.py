@@ -10,7 +10,10 @@ from scipy.special import ndtr, ndtri
 
 from seatrend.errors import SeatrendError, require_between, require_choice
 from seatrend.results import finish
+from seatrend.trend._planning_future import months_needed, pooled_noise
 from seatrend.trend._planning_information import slope_information
+
+__all__ = ["months_needed", "plan_overlap", "pooled_noise", "trend_uncertainty"]
 
 _ESTIMATORS = ("gls", "cochrane-orcutt")
 _LONGEST = 100_000  # steps
@@ -22,6 +25,9 @@ _LABELS = {
     "G_best": ("G at the best overlap", "month-1"),
     "G_by_overlap": ("G against overlap", "month-1"),
     "G_by_length": ("G against the second record's length", "month-1"),
+    "G_by_length_swapped": ("G against the second record's length, with overlap and gap swapped", "month-1"),
+    "G_needed": ("Greatest G at which the given slope is detected", "month-1"),
+    "best_overlap_by_phi": ("Overlap at which G is least", "months"),
     "best_overlap": ("Overlap at which G is least", "months"),
     "slope_se": ("Standard error of the slope, in the units of sigma", "year-1"),
     "detectable_slope": ("Least slope detected with the wanted power, in the units of sigma", "year-1"),
@@ -83,7 +89,7 @@ def plan_overlap(
     sigma: float = 1.0,
     slope: float | None = None,
     level: float = 0.05,
-    power: float = 0.8,
+    power: float = 0.9,
     curves: bool = False,
 ) -> xr.Dataset:
     """What one design of two missions can detect, and the overlap that would be best.
@@ -94,8 +100,8 @@ def plan_overlap(
     ``power=0.5`` is the paper's rule of 1.96.
 
     The result holds ``G``, ``G_first_alone``, ``best_overlap``, ``G_best``, ``slope_se`` and ``detectable_slope``; with
-    a slope, ``detection_chance``, ``detected`` and ``months_to_detect`` (of the second record, NaN beyond a century);
-    and with ``curves``, ``G_by_overlap`` and ``G_by_length`` for several phi (the paper's Figures 4 and 5).
+    a slope, ``G_needed``, ``detection_chance``, ``detected`` and ``months_to_detect`` (of the second record, NaN beyond
+    a century); and with ``curves``, ``G_by_overlap`` and ``G_by_length`` for several phi (the paper's Figures 4 and 5).
     """
     design: dict[str, Any] = {"n1": n1, "n2": n2, "overlap": overlap, "phi": phi, "alpha": alpha, "shift_se": shift_se}
     if many := [name for name, value in design.items() if np.ndim(value)]:
@@ -123,9 +129,10 @@ def plan_overlap(
     }
     if slope is not None:
         require_between("slope", slope, -math.inf, math.inf, closed=False)
-        enough = np.flatnonzero((critical + ndtri(power)) * 12 * sigma * g(n2=np.arange(_HORIZON + 1)) <= abs(slope))
+        found["G_needed"] = abs(slope) / (12 * sigma * (critical + ndtri(power)))
+        enough = np.flatnonzero(g(n2=np.arange(_HORIZON + 1)) <= found["G_needed"])
         found["detection_chance"] = ndtr(abs(slope) / slope_se - critical) + ndtr(-abs(slope) / slope_se - critical)
-        found["detected"] = abs(slope) >= found["detectable_slope"]
+        found["detected"] = chosen <= found["G_needed"]
         found["months_to_detect"] = float(enough[0]) if enough.size else math.nan
     variables = {name: ((), value, _attrs(name)) for name, value in found.items()}
     result = xr.Dataset(variables | (_curves(design) if curves else {}))
@@ -141,11 +148,15 @@ def _curves(design: dict[str, Any]) -> dict[str, Any]:
     overlaps = np.arange(min(overlap, -36), max(overlap, min(n1, n2)) + 1)
     lengths = np.arange(max(120, 2 * n2) + 1)
     family = design | {"phi": phis[:, None]}
+    by_overlap = trend_uncertainty(**family | {"overlap": overlaps})
+    swapped = trend_uncertainty(**design | {"n2": lengths, "overlap": min(-overlap, n1)})
     found = {
         "curve_phi": ("curve_phi", phis),
         "curve_overlap": ("curve_overlap", overlaps),
         "curve_n2": ("curve_n2", lengths),
-        "G_by_overlap": (("curve_phi", "curve_overlap"), trend_uncertainty(**family | {"overlap": overlaps})),
+        "G_by_overlap": (("curve_phi", "curve_overlap"), by_overlap),
+        "best_overlap_by_phi": ("curve_phi", by_overlap[:, (overlaps >= 0) & (overlaps <= min(n1, n2))].argmin(axis=1)),
+        "G_by_length_swapped": ("curve_n2", swapped),
         "G_by_length": (("curve_phi", "curve_n2"), trend_uncertainty(**family | {"n2": lengths})),
     }
     return {name: (*variable, _attrs(name)) for name, variable in found.items()}

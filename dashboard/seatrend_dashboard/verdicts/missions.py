@@ -1,0 +1,103 @@
+"""What a mission plan says, in words."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from seatrend.results import settings_of
+from seatrend_dashboard.wording import number
+
+
+def months_text(months: float) -> str:
+    return f"{months:,.0f} month{'' if months == 1 else 's'}"
+
+
+def joint_text(overlap: int) -> str:
+    """How two records meet."""
+    if overlap == 0:
+        return "no overlap"
+    return f"{'an overlap' if overlap > 0 else 'a gap'} of {months_text(abs(overlap))}"
+
+
+def design_verdict(plan: xr.Dataset, *, log: bool = False) -> str:
+    """Whether the given trend would be detected, and when; without one, the least trend that would be."""
+    settings = settings_of(plan)
+    power = f"{100 * settings['power']:g}%"
+    if settings["slope"] is None:
+        least = number(plan["detectable_slope"].item())
+        unit = " sigma" if settings["sigma"] == 1 else ""
+        return f"G is {number(plan['G'].item(), 4)}: a trend of {least}{unit} a year has a {power} chance of detection."
+    slope, months = settings["slope"], plan["months_to_detect"].item()
+    percent = f" ({number(100 * math.expm1(slope), 2)} %)" if log and abs(slope) < 10 else ""
+    chance = plan["detection_chance"].item()
+    # Rounding down keeps a chance just short of the wanted power from reading as equal to it.
+    odds = "over 99%" if chance > 0.99 else f"{math.floor(100 * chance + 1e-9)}%"
+    doubt = "could be missed" if chance >= 0.5 else "would probably be missed"
+    outcome = "would be detected" if plan["detected"].item() else doubt
+    if math.isnan(months):
+        when = f"a century of the second record would not make it {power}"
+    elif months == 0:
+        when = f"the first record alone makes it at least {power}"
+    else:
+        when = f"it reaches {power} after {months_text(months)} of the second record"
+    return f"A trend of {slope:g} a year{percent} {outcome}: the chance of detection is {odds}, and {when}."
+
+
+def overlap_verdict(plan: xr.Dataset) -> str:
+    """The chosen overlap beside the best one."""
+    settings, best = settings_of(plan), int(plan["best_overlap"].item())
+    if settings["n2"] == 0:
+        return "There is no second record."
+    if settings["overlap"] == best:
+        return f"The design has {joint_text(best)}, which is the best for these records."
+    change = 100 * (plan["G_best"].item() / plan["G"].item() - 1)
+    size = "under 0.1" if abs(change) < 0.1 else number(abs(change), 2)
+    chosen = joint_text(settings["overlap"])
+    if change > 0:
+        return f"With {chosen}, G is lower still than with {joint_text(best)}, the best handover without a gap."
+    return f"The best design has {joint_text(best)}, where G is {size}% lower than with {chosen}."
+
+
+def future_verdict(needed: xr.Dataset) -> str:
+    """What a future mission must do at one place, or over a map."""
+    settings = settings_of(needed)
+    mission = f"mission that starts in {settings['launch'][:7]}"
+    tighten = f"to cut the trend's standard error by {100 * settings['reduction']:g}%"
+    if needed["goal"].ndim:
+        return _over_map(needed, mission, tighten)
+    ratio, months = needed["detection_ratio"].item(), needed["months_needed"].item()
+    now = f"the slope is now {number(ratio)} times its standard error"
+    if needed["goal"].item() == 0:
+        return f"There is too little sign of a trend to plan a mission on: {now}."
+    length = "over 50 years" if math.isnan(months) else months_text(months)
+    goal = "to detect the fitted trend, if it is real" if needed["goal"].item() == 1 else tighten
+    return f"A {mission} needs {length} {goal}; {now}."
+
+
+def _over_map(needed: xr.Dataset, mission: str, tighten: str) -> str:
+    goal, months = needed["goal"].values, needed["months_needed"].values
+    parts = []
+    for code, words in ((1, "to detect a trend not yet established"), (2, tighten)):
+        if count := np.count_nonzero(goal == code):
+            median = np.quantile(np.nan_to_num(months[goal == code], nan=np.inf), 0.5, method="higher")
+            length = months_text(median) if np.isfinite(median) else "over 50 years"
+            parts.append(f"{length} {words} ({count:,} pixels)")
+    if not parts:
+        return "No pixel has enough sign of a trend to plan a mission on."
+    return f"At the median pixel, a {mission} needs {', and '.join(parts)}."
+
+
+def shift_assumption(needed: xr.Dataset) -> str:
+    """How well the future mission's shift is taken to be known."""
+    known = needed["assumed_shift_se"].values
+    known = known[np.isfinite(known)]
+    if not known.size:
+        return "Its shift from the last sensor is taken to be unknown."
+    fitted = ", as well as the best-known fitted one" if settings_of(needed)["shift_se"] == "fitted" else ""
+    typical = "a median of " if np.ptp(known) else ""
+    return (
+        f"Its shift from the last sensor is taken to be known to {typical}{number(np.median(known), 2)} sigma{fitted}."
+    )
