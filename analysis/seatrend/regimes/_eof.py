@@ -1,0 +1,145 @@
+"""Empirical orthogonal functions of a gappy cube, from its training period alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from seatrend.errors import SeatrendError
+from seatrend.execution import report
+from seatrend.results import name_of
+
+# The chain peaks at about five float64 copies of the cube.
+MOST_VALUES = 40_000_000
+LEAST_COVERAGE = 0.1
+FEWEST_VALUES = 12
+REASONS = ("fitted", "no_data", "too_few_training_values")
+
+
+@dataclass(frozen=True)
+class Modes:
+    """A cube as level + slope * years + coefficients @ patterns + a remainder, over the pixels with reason 0.
+
+    Each pattern has an area-weighted mean square of one and a mean that is not negative, so its coefficient is in
+    the units of the data.
+    """
+
+    reason: np.ndarray  # (all pixels)
+    area: np.ndarray  # (pixel), summing to one
+    level: np.ndarray  # (pixel)
+    slope: np.ndarray  # (pixel)
+    years: np.ndarray  # (time), from the middle of the training period
+    anomaly: np.ndarray  # (time, pixel), NaN in gaps
+    patterns: np.ndarray  # (mode, pixel)
+    coefficients: np.ndarray  # (time, mode), NaN where too little of the scene was seen
+    fraction: np.ndarray  # (mode): the share of the gap-filled training variance
+    filled: float  # the share of the training values that were gaps
+    converged: bool
+
+
+def load_values(data: xr.DataArray, rows: slice = slice(None), steps: int = 0) -> tuple[np.ndarray, np.ndarray | None]:
+    """The values by (time, pixel) and, for a cube, each pixel's relative area. Time will grow to ``steps``."""
+    if data.ndim == 1:
+        return data.values[rows, None].astype(float), None
+    cube = data.isel(time=rows)
+    scene = cube.isel(time=0, drop=True)
+    size = scene.size * max(steps, cube.sizes["time"])
+    if size > MOST_VALUES:
+        raise SeatrendError(
+            f"{name_of(cube)} has {size:,} values; EOFs need the whole cube in memory and take at most "
+            f"{MOST_VALUES:,}. Crop or coarsen it with `seatrend prepare`, or pick a place."
+        )
+    area = np.ones(scene.shape)
+    if "lat" in scene.coords:
+        area = np.cos(np.deg2rad(scene["lat"].variable.astype(float))).set_dims(scene.sizes).transpose(*scene.dims)
+    values = np.array(np.moveaxis(cube.values, cube.dims.index("time"), 0), dtype=float, order="C")
+    return values.reshape(len(values), -1), np.maximum(np.asarray(area).ravel(), 1e-6)
+
+
+def decompose(
+    values: np.ndarray, area: np.ndarray, years: np.ndarray, *, n_train: int, n_modes: int, detrend: bool, name: str
+) -> Modes:
+    """The leading modes of the first ``n_train`` rows, and their coefficients in every row."""
+    seen = ~np.isnan(values[:n_train])
+    counts = seen.sum(axis=0)
+    kept = counts >= max(FEWEST_VALUES, LEAST_COVERAGE * seen.any(axis=1).sum())
+    if not kept.any():
+        raise SeatrendError(
+            f"No pixel of {name} has {FEWEST_VALUES} values, and a value in {LEAST_COVERAGE:.0%} of the scenes, in the "
+            "training period. Lengthen it, or use a coarser time step."
+        )
+    reason = np.where(kept, 0, np.where(np.isnan(values).all(axis=0), 1, 2)).astype(np.int8)
+    anomaly, seen, counts, area = values[:, kept], seen[:, kept], counts[kept], area[kept] / area[kept].sum()
+
+    years = years - years[:n_train].mean()
+    train = np.where(seen, anomaly[:n_train], 0.0)
+    level, centre = train.sum(axis=0) / counts, years[:n_train] @ seen / counts
+    slope = np.zeros_like(level)
+    if detrend:
+        slope = (years[:n_train] @ train - counts * centre * level) / (years[:n_train] ** 2 @ seen - counts * centre**2)
+    level -= slope * centre
+    anomaly -= level + np.outer(years, slope)
+
+    scenes = seen @ area >= LEAST_COVERAGE
+    train, seen = np.where(seen, anomaly[:n_train], 0.0)[scenes] * np.sqrt(area), seen[scenes]
+    if np.vdot(train, train) <= 1e-24 * len(train) * (area @ level**2):
+        raise SeatrendError(f"{name} does not vary in the training period, so it has no EOFs.")
+    n_modes = min(n_modes, *train.shape)
+    converged = seen.all() or _fill(train, ~seen, n_modes)
+    strength, directions = _leading(train, n_modes)
+    real = strength > 1e-7 * strength[0]
+    strength, patterns = strength[real], directions[real] / np.sqrt(area)
+    patterns *= np.where(patterns @ area < 0, -1, 1)[:, None]
+    fraction = strength**2 / np.vdot(train, train)
+    coefficients = _project(anomaly, area, patterns, noise=max(1 - fraction.sum(), 1e-9) / fraction)
+    filled = float(1 - seen.mean())
+    return Modes(reason, area, level, slope, years, anomaly, patterns, coefficients, fraction, filled, bool(converged))
+
+
+def _leading(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The largest singular values, with their right vectors as rows."""
+    if min(matrix.shape) <= max(50, count + 1):
+        _, strength, directions = np.linalg.svd(matrix, full_matrices=False)
+        return strength[:count], directions[:count]
+    from scipy.sparse.linalg import svds
+
+    _, strength, directions = svds(matrix, count, v0=np.random.default_rng(0).normal(size=min(matrix.shape)))
+    order = np.argsort(-strength)
+    return strength[order], directions[order]
+
+
+def _fill(matrix: np.ndarray, gaps: np.ndarray, count: int, rounds: int = 100) -> bool:
+    """Replace the gaps by the leading modes' reconstruction until it settles (Beckers and Rixen 2003).
+
+    Each round takes one step of subspace iteration instead of a whole decomposition. Weak modes are shrunk by the
+    remainder's variance, without which they grow without bound in pixels that are seldom seen.
+    """
+    directions = _leading(matrix, count)[1]
+    holes, scale = np.flatnonzero(gaps), np.vdot(matrix, matrix)
+    for done in range(rounds):
+        report(done / rounds)
+        basis = np.linalg.qr(matrix @ directions.T)[0]
+        turn, strength, directions = np.linalg.svd(basis.T @ matrix, full_matrices=False)
+        remainder = max(np.vdot(matrix, matrix) - strength @ strength, 0) / max(min(matrix.shape) - count, 1)
+        shrunk = np.maximum(strength - remainder / np.maximum(strength, 1e-150), 0)
+        guess = ((basis @ turn * shrunk) @ directions).take(holes)
+        change = guess - matrix.take(holes)
+        matrix.put(holes, guess)
+        if change @ change < 1e-6 * scale:
+            return True
+    return False
+
+
+def _project(anomaly: np.ndarray, area: np.ndarray, patterns: np.ndarray, *, noise: np.ndarray) -> np.ndarray:
+    """Each scene's coefficients by least squares on its own observed pixels, so that no other date enters them.
+
+    A ridge that grows with the unseen area steadies cloudy scenes; a full scene gets the plain projection.
+    """
+    seen, count = ~np.isnan(anomaly), len(patterns)
+    coverage = seen @ area
+    products = (patterns[:, None] * patterns * area).reshape(count**2, -1)
+    normal = (seen @ products.T).reshape(-1, count, count)
+    # The remainder is correlated in space: count it as a few dozen independent patches, not one a pixel.
+    normal += np.maximum(1 - coverage, 1e-12)[:, None, None] * np.diag(noise / min(len(area), 30))
+    coefficients = np.linalg.solve(normal, (np.where(seen, anomaly, 0.0) @ (patterns * area).T)[..., None])[..., 0]
+    return np.where(coverage[:, None] >= LEAST_COVERAGE, coefficients, np.nan)
