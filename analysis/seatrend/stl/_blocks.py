@@ -78,7 +78,7 @@ class Setup:
             parts["weight"] = np.where(gaps, np.nan, weight)
         if self.gaps == "interpolate":
             parts["filled"] = ~observed
-        errors = {name: _summary.error(name, parts["remainder"], values, log=self.log) for name in _summary.MEASURES}
+        errors = _summary.errors(parts["remainder"], values, log=self.log)
         whole = parts | errors | _summary.shares(values, parts) | _summary.cycles(seasonal, observed, self.grid)
         return {name: part for name, part in whole.items() if self.components or name not in BY_TIME + BY_YEAR}
 

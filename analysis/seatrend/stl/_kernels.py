@@ -7,7 +7,9 @@ from seatrend.stl._loess import Plan, loess, plan_loess
 
 ROBUST_PASSES = 16  # one inner pass, then 15 with fresh weights
 PLAIN_PASSES = 2
-_WORK_ROWS = 6
+_WORK_ROWS = 5
+
+Plans = tuple[Plan, Plan, Plan]  # seasonal, low-pass, trend
 
 _index = np.uintp
 
@@ -82,26 +84,46 @@ def _median(values: np.ndarray, count: int, spare: np.ndarray) -> float:
 
 
 @kernel
-def _fit(
-    values: np.ndarray,
-    plans: tuple[Plan, Plan, Plan],
+def _seasonal(
+    detrended: np.ndarray,
+    weights: np.ndarray,
+    plans: Plans,
     seen: np.ndarray,
-    s_degree: int,
-    t_degree: int,
+    degrees: np.ndarray,
+    out: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    """Smooth each position of the cycle across the years, and take out what a low-pass filter finds in the result."""
+    period = len(seen)
+    scratch, cycle, averaged = work[:2], work[2], work[3]
+    loess(plans[0], detrended, weights, degrees[0], cycle, scratch)
+    _bridge(cycle, seen)
+    _moving_averages(cycle, period, averaged)
+    loess(plans[1], averaged, weights[:0], degrees[1], out, scratch)
+    for row in range(len(out)):
+        out[row] = cycle[_index(row + period)] - out[row]
+
+
+@kernel
+def _iterate(
+    values: np.ndarray,
+    plans: Plans,
+    seen: np.ndarray,
+    degrees: np.ndarray,
     robust: bool,
     seasonal: np.ndarray,
     trend: np.ndarray,
     weights: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """Decompose one series into ``seasonal``, ``trend`` and ``weights``."""
-    s_plan, l_plan, t_plan = plans
-    size, period, rows = len(values), len(seen), t_plan.rows
-    scratch, cycle, series, spare, ones = work[:2], work[2], work[3], work[4], work[5]
+    """Finish a decomposition whose first ``seasonal`` is given: that one is the same for every trend window."""
+    size, rows = len(values), plans[2].rows
+    scratch, spare, series = work[:2], work[3], work[4]
     for row in range(size):
-        trend[row], weights[row] = 0.0, 1.0
+        weights[row] = 1.0
     for done in range(ROBUST_PASSES if robust else PLAIN_PASSES):
-        if robust and done:
+        in_force = weights[: size if robust and done else 0]
+        if len(in_force):
             for point in range(len(rows)):
                 series[point] = abs(values[rows[point]] - (trend[rows[point]] + seasonal[rows[point]]))
             limit = 6.0 * _median(series, len(rows), spare)
@@ -110,16 +132,13 @@ def _fit(
                 ratio = abs(values[row] - (trend[row] + seasonal[row])) * scale
                 bisquare = (1.0 - ratio * ratio) ** 2 if ratio <= 0.999 else 0.0
                 weights[row] = 1.0 if ratio <= 0.001 else bisquare
+        if done:
+            for row in range(size):
+                series[row] = values[row] - trend[row]
+            _seasonal(series, in_force, plans, seen, degrees, seasonal, work)
         for row in range(size):
-            series[row] = values[row] - trend[row]
-        loess(s_plan, series, weights, s_degree, cycle, scratch)
-        _bridge(cycle, seen)
-        _moving_averages(cycle, period, series)
-        loess(l_plan, series, ones, t_degree, spare, scratch)
-        for row in range(size):
-            seasonal[row] = cycle[_index(row + period)] - spare[row]
             series[row] = values[row] - seasonal[row]
-        loess(t_plan, series, weights, t_degree, trend, scratch)
+        loess(plans[2], series, in_force, degrees[1], trend, scratch)
 
 
 @kernel
@@ -138,7 +157,7 @@ def fit_block(block: np.ndarray, period: int, choices: np.ndarray, robust: bool)
     ``choices`` has a row a series: s_window, t_window, s_degree, t_degree, periodic.
     """
     count, size = block.shape
-    out, work = np.empty((3, count, size)), np.ones((_WORK_ROWS, size + 2 * period))
+    out, work = np.empty((3, count, size)), np.empty((_WORK_ROWS, size + 2 * period))
     # Passed as variables, these do not make numba compile the plan once for each constant.
     whole, margin, flush = np.intp(1), np.intp(1), np.intp(0)
     l_plan = plan_loess(np.ones(size), whole, period | 1, flush)
@@ -146,9 +165,9 @@ def fit_block(block: np.ndarray, period: int, choices: np.ndarray, robust: bool)
         values, seasonal = block[series], out[0, series]
         s_plan = plan_loess(values, period, choices[series, 0], margin)
         t_plan = plan_loess(values, whole, choices[series, 1], flush)
-        plans, seen = (s_plan, l_plan, t_plan), _seen(values, period)
-        s_degree, t_degree = choices[series, 2], choices[series, 3]
-        _fit(values, plans, seen, s_degree, t_degree, robust, seasonal, out[1, series], out[2, series], work)
+        plans, seen, degrees = (s_plan, l_plan, t_plan), _seen(values, period), choices[series, 2:4]
+        _seasonal(values, values[:0], plans, seen, degrees, seasonal, work)
+        _iterate(values, plans, seen, degrees, robust, seasonal, out[1, series], out[2, series], work)
         for phase in range(period if choices[series, 4] else 0):
             total, years = 0.0, 0
             for row in range(phase, size, period):
@@ -168,19 +187,25 @@ def predict_candidates(
     Each time is predicted from the row of ``trains`` that ``folds`` names for it.
     """
     size = len(folds)
-    out, work = np.empty((len(windows), len(degrees), size)), np.ones((_WORK_ROWS, size + 2 * period))
+    out, work = np.empty((len(windows), len(degrees), size)), np.empty((_WORK_ROWS, size + 2 * period))
     seasonal, trend, weights = np.empty(size), np.empty(size), np.empty(size)
+    firsts = np.empty((len(degrees), size))
     whole, margin, flush = np.intp(1), np.intp(1), np.intp(0)
     l_plan = s_plan = plan_loess(np.ones(size), whole, period | 1, flush)
     for fold in range(len(trains)):
         values = trains[fold]
         seen = _seen(values, period)
         for pair in range(len(windows)):
-            if pair == 0 or windows[pair, 0] != windows[pair - 1, 0]:
+            fresh = pair == 0 or windows[pair, 0] != windows[pair - 1, 0]
+            if fresh:
                 s_plan = plan_loess(values, period, windows[pair, 0], margin)
             plans = s_plan, l_plan, plan_loess(values, whole, windows[pair, 1], flush)
             for kind in range(len(degrees)):
-                _fit(values, plans, seen, degrees[kind, 0], degrees[kind, 1], robust, seasonal, trend, weights, work)
+                if fresh:
+                    _seasonal(values, values[:0], plans, seen, degrees[kind], firsts[kind], work)
+                for row in range(size):
+                    seasonal[row] = firsts[kind, row]
+                _iterate(values, plans, seen, degrees[kind], robust, seasonal, trend, weights, work)
                 for row in range(size):
                     if folds[row] == fold:
                         out[pair, kind, row] = seasonal[row] + trend[row]

@@ -20,7 +20,9 @@ class Plan(NamedTuple):
     stride: int  # rows between neighbours in a sub-series
     rows: np.ndarray  # by point: its row in the series
     places: np.ndarray  # by point: its place in its sub-series
-    knots: np.ndarray  # by fit: its row in the output, its first point, the point after its last, its nearest point
+    knots: (
+        np.ndarray
+    )  # by fit: output row; first point; point after the last; nearest point; 1 if they lie symmetrically
     centres: np.ndarray  # by fit: its place, and the least variance of places that can carry a slope
     tricubes: np.ndarray  # the fits' weights, end to end
 
@@ -38,7 +40,7 @@ def plan_loess(values: np.ndarray, stride: int, window: int, margin: int) -> Pla
     window |= 1
     most = stride * (longest // jump + 2 + 2 * margin)
     rows, places = np.empty(size, _index), np.empty(size)
-    knots, centres = np.empty((most, 4), _index), np.empty((most, 2))
+    knots, centres = np.empty((most, 5), _index), np.empty((most, 2))
     tricubes = np.empty(most * min(window, longest))
     points = fits = used = 0
     for phase in range(stride):
@@ -71,6 +73,8 @@ def plan_loess(values: np.ndarray, stride: int, window: int, margin: int) -> Pla
             used += stop - first
             knots[fits, 0] = (place + margin) * stride + phase
             knots[fits, 1], knots[fits, 2], knots[fits, 3] = first, stop, nearest
+            half = (stop - first - 1) / 2
+            knots[fits, 4] = half > 0 and places[first] == place - half and places[stop - 1] == place + half
             centres[fits, 0], centres[fits, 1] = place, (0.001 * (length - 1)) ** 2
             fits += 1
             place = min(place + jump, length - 1) if 0 <= place < length - 1 else place + 1
@@ -79,17 +83,22 @@ def plan_loess(values: np.ndarray, stride: int, window: int, margin: int) -> Pla
 
 @kernel
 def loess(plan: Plan, values: np.ndarray, weights: np.ndarray, degree: int, out: np.ndarray, work: np.ndarray) -> None:
-    """Smooth ``values`` into ``out``, with straight lines between the fits. ``work`` is two rows of scratch."""
+    """Smooth ``values`` into ``out``, with straight lines between the fits.
+
+    ``weights`` are the robustness weights, or empty for none. ``work`` is two rows of scratch.
+    """
+    weighted = len(weights) > 0
     stride, rows, places, knots, centres, tricubes = plan
     for point in range(len(rows)):
         work[0, point] = values[rows[point]]
-        work[1, point] = weights[rows[point]]
+        work[1, point] = weights[rows[point]] if weighted else 1.0
     entry = _index(0)
     previous, before = len(out), 0.0
     for fit in range(len(knots)):
         place = centres[fit, 0]
         total = sum_y = sum_x = sum_xx = sum_xy = 0.0
-        if degree == 0:
+        # A line through points that lie symmetrically passes through their mean.
+        if degree == 0 or (knots[fit, 4] and not weighted):
             for point in range(knots[fit, 1], knots[fit, 2]):
                 weight = tricubes[entry] * work[1, point]
                 total += weight

@@ -1,5 +1,7 @@
 """What is read off a decomposition: its errors, the components' shares, and each year's amplitude and peak."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from seatrend.timeaxis import TimeGrid
@@ -9,17 +11,25 @@ PERCENTAGES = ("mape", "mpe")
 COMPONENTS = ("seasonal", "trend", "remainder")
 
 
-def error(measure: str, residuals: np.ndarray, values: np.ndarray, *, log: bool) -> np.ndarray:
-    """An error measure along the last axis, over the times at which ``values`` are valid.
+def errors(
+    residuals: np.ndarray, values: np.ndarray, *, log: bool, measures: Sequence[str] = MEASURES
+) -> dict[str, np.ndarray]:
+    """Error measures along the last axis, over the times at which ``values`` are valid.
 
     Percentages are of the values themselves, never of their logs, and are NaN where a value is zero.
     """
     valid = ~np.isnan(values)
-    if measure in PERCENTAGES:
-        residuals = -100 * np.expm1(-residuals) if log else 100 * residuals / np.where(values == 0, np.nan, values)
-    losses = residuals**2 if measure == "rmse" else np.abs(residuals) if measure in ("mae", "mape") else residuals
-    mean = np.where(valid, losses, 0.0).sum(axis=-1) / valid.sum(axis=-1)
-    return np.sqrt(mean) if measure == "rmse" else mean
+    count, residuals = valid.sum(axis=-1), np.where(valid, residuals, 0.0)
+    if set(measures) & set(PERCENTAGES):
+        relative = -np.expm1(-residuals) if log else residuals / np.where(valid, np.where(values, values, np.nan), 1.0)
+    formulas = {
+        "rmse": lambda: np.sqrt(np.einsum("...t,...t", residuals, residuals) / count),
+        "mae": lambda: np.abs(residuals).sum(axis=-1) / count,
+        "mape": lambda: 100 * np.abs(relative).sum(axis=-1) / count,
+        "me": lambda: residuals.sum(axis=-1) / count,
+        "mpe": lambda: 100 * relative.sum(axis=-1) / count,
+    }
+    return {measure: formulas[measure]() for measure in measures}
 
 
 def shares(values: np.ndarray, parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -54,10 +64,11 @@ def cycles(seasonal: np.ndarray, observed: np.ndarray, grid: TimeGrid) -> dict[s
     """
     rows, years = whole_years(grid)
     shape = (len(seasonal), len(years), int(grid.step.per_year))
-    yearly, known = seasonal[:, rows].reshape(shape), observed[:, rows].reshape(shape).any(axis=-1)
-    top = np.fmax.reduce(yearly, axis=-1)
-    amplitude = np.where(known, top - np.fmin.reduce(yearly, axis=-1), 0.0)
-    peaks = grid.times[rows].reshape(shape[1:])[np.arange(len(years)), (yearly == top[..., None]).argmax(axis=-1)]
+    # NumPy reduces a short last axis slowly, so the position in the cycle goes first.
+    yearly, valid = (np.moveaxis(part[:, rows].reshape(shape), -1, 0).copy() for part in (seasonal, observed))
+    top, known = np.fmax.reduce(yearly), valid.any(axis=0)
+    amplitude = np.where(known, top - np.fmin.reduce(yearly), 0.0)
+    peaks = grid.times[rows].reshape(shape[1:])[np.arange(len(years)), (yearly == top).argmax(axis=0)]
     with np.errstate(invalid="ignore"):
         count = known.sum(axis=-1)
         mean = amplitude.sum(axis=-1) / count

@@ -1,7 +1,6 @@
 """stl.fit (Cristina et al. 2016): the windows with the least error, in sample or held out."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,14 @@ from seatrend.results import check_input, finish, settings_of
 from seatrend.stl._blocks import Arrays, Setup
 from seatrend.stl._kernels import PLAIN_PASSES, ROBUST_PASSES, fit_block, predict_candidates
 from seatrend.stl._labels import BENCHMARK, TRIED, data_notes, mapped
-from seatrend.stl._summary import MEASURES, PERCENTAGES, error
+from seatrend.stl._summary import MEASURES, PERCENTAGES, errors
 from seatrend.stl._windows import MIN_S_WINDOW, PERIODIC, Choice, choose, cycle_grid, min_t_window
 
 GRIDS = ("odd", "all")
 # Blocks are a quarter of a year. An odd number of folds then takes a different season from each year in turn.
 BLOCKS_A_YEAR = 4
 FOLDS = 7
-_STEPS_A_TASK = 200_000  # time steps smoothed by one task: about 10 ms
+_STEPS_A_TASK = 70_000  # time steps smoothed by one task: a few milliseconds
 
 
 def tune_stl(
@@ -132,15 +131,15 @@ class _Search:
     def _tune(self, values: np.ndarray) -> Arrays:
         count, standard = len(values), choose(self.setup.grid, PERIODIC, None, 0, 1)
         choices, surfaces = standard.repeated(count), np.empty((count, *self.candidates.shape))
-        errors, to_beat = np.empty(count), np.empty(count)
+        least, to_beat = np.empty(count), np.empty(count)
         for series in range(count):
             to_beat[series], surfaces[series] = self._score(values[series], standard)
             best = np.unravel_index(np.nanargmin(surfaces[series]), self.candidates.shape)
-            errors[series] = min(to_beat[series], surfaces[series][best])
-            if errors[series] < to_beat[series]:
+            least[series] = min(to_beat[series], surfaces[series][best])
+            if least[series] < to_beat[series]:
                 choices[series] = *(axis[at] for axis, at in zip(self.candidates.axes, best, strict=True)), False
         chosen = dict(zip(Choice._fields, choices.T.astype(np.int32), strict=True))
-        chosen |= {"periodic": chosen["periodic"].astype(bool), "error": errors}
+        chosen |= {"periodic": chosen["periodic"].astype(bool), "error": least}
         benchmark = self.setup.decompose(values, standard.repeated(count)) | {"error": to_beat}
         return (
             self.setup.decompose(values, choices)
@@ -154,11 +153,12 @@ class _Search:
         setup, candidates, robust = self.setup, self.candidates, bool(self.setup.robust)
         trains, folds, target = self._split(series)
 
-        def errors(predicted: np.ndarray) -> np.ndarray:
-            return np.abs(error(self.criterion, target - predicted, target, log=setup.log))
+        def score(predicted: np.ndarray) -> np.ndarray:
+            found = errors(target - predicted, target, log=setup.log, measures=[self.criterion])
+            return np.abs(found[self.criterion])
 
         def task(windows: np.ndarray) -> np.ndarray:
-            return errors(predict_candidates(trains, folds, setup.period, windows, candidates.degrees, robust))
+            return score(predict_candidates(trains, folds, setup.period, windows, candidates.degrees, robust))
 
         seasonal, trend, _ = fit_block(trains, setup.period, standard.repeated(len(trains)), robust)
         cost = trains.size * len(candidates.degrees) * (ROBUST_PASSES if robust else PLAIN_PASSES)
@@ -166,7 +166,7 @@ class _Search:
         tasks = [candidates.windows[start : start + share] for start in range(0, len(candidates.windows), share)]
         scores = np.concatenate(list((in_threads if self.threads else map)(task, tasks)))
         surface = np.where(candidates.model[..., None] >= 0, scores[candidates.model], np.nan)
-        return float(errors((seasonal + trend)[folds, np.arange(len(series))])), surface.reshape(candidates.shape)
+        return float(score((seasonal + trend)[folds, np.arange(len(series))])), surface.reshape(candidates.shape)
 
     def _split(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The series to fit, which of them predicts each time, and the values to predict."""
