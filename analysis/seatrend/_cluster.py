@@ -1,14 +1,16 @@
 """Running a map's tiles on a dask.distributed cluster."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
 import dask
 import xarray as xr
-from distributed import Client, KilledWorker, wait
+from distributed import Client, KilledWorker
+from distributed.client import ClosedClientError
 
 from seatrend._tiling import Tile
 from seatrend.errors import SeatrendError
@@ -44,8 +46,8 @@ def on_cluster(
     """
     waiting, pending = list(reversed(tiles)), dict[Any, Tile]()
     staffed = time.monotonic()
-    try:
-        while waiting or pending:
+    while waiting or pending:
+        with _explained():
             if threads := threads_of(client):
                 staffed = time.monotonic()
             elif time.monotonic() - staffed > NO_WORKER_SECONDS:
@@ -53,15 +55,37 @@ def on_cluster(
             while waiting and len(pending) <= 2 * threads:
                 tile = waiting.pop()
                 pending[client.submit(_run, _packed(work, variable.isel(tile)), pure=False)] = tile
+        for future in _finished(pending):
             try:
-                finished = wait(list(pending), timeout=0.25, return_when="FIRST_COMPLETED").done
+                with _explained():
+                    result = future.result(timeout=NO_WORKER_SECONDS)
             except TimeoutError:
-                finished = set()
-            for future in finished:
-                yield pending.pop(future), _result(future)
-            report(1 - (len(waiting) + len(pending)) / len(tiles))
-    except OSError as error:
-        raise SeatrendError(f"The cluster was lost mid-run ({error}). Restart it and run again.") from error
+                continue  # the result died with its worker, and is being computed again
+            yield pending.pop(future), result
+        report(1 - (len(waiting) + len(pending)) / len(tiles))
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except KilledWorker as error:
+        raise SeatrendError("Workers keep dying on one tile. Give each at least 2 GiB of memory a thread.") from error
+    except ImportError as error:
+        raise SeatrendError(f"A worker cannot run the job ({error}). Install this seatrend on every worker.") from error
+    except TimeoutError:
+        raise
+    except (OSError, CancelledError, ClosedClientError) as error:
+        raise SeatrendError("The cluster was lost mid-run. Restart it and run again.") from error
+
+
+def _finished(futures: Collection[Any]) -> list[Any]:
+    """The futures that are done, after a short wait for one. distributed's own ``wait`` needs a default client."""
+    for _ in range(25):
+        if done := [future for future in futures if future.done()]:
+            return done
+        time.sleep(0.01)
+    return []
 
 
 def _packed(work: Callable[[xr.Variable], Any], part: xr.Variable) -> bytes:
@@ -76,12 +100,3 @@ def _packed(work: Callable[[xr.Variable], Any], part: xr.Variable) -> bytes:
 def _run(packed: bytes) -> Any:
     work, part = cloudpickle.loads(packed)
     return work(part.compute(scheduler="synchronous"))
-
-
-def _result(future: Any) -> Any:
-    try:
-        return future.result()
-    except KilledWorker as error:
-        raise SeatrendError("Workers keep dying on one tile. Give each at least 2 GiB of memory a thread.") from error
-    except ImportError as error:
-        raise SeatrendError(f"A worker cannot run the job ({error}). Install this seatrend on every worker.") from error

@@ -162,8 +162,8 @@ def _pixel(data: xr.DataArray, at: tuple[float, float]) -> xr.DataArray:
             "Give the latitude first."
         )
     series = data.isel(lat=row, lon=column).compute().astype(float)
-    east = (lon[column] + 180) % 360 - 180
-    place = f"{round(abs(lat[row]), 3):g}°{'S' if lat[row] < 0 else 'N'}, {round(abs(east), 3):g}°{'W' if east < 0 else 'E'}"
+    north, east = round(lat[row], 3), round((lon[column] + 180) % 360 - 180, 3)
+    place = f"{abs(north):g}°{'S' if north < 0 else 'N'}, {abs(east):g}°{'W' if east < 0 else 'E'}"
     if not np.isfinite(series.values).any():
         raise SeatrendError(f"{name_of(data)} has no data at {place}; it may be land. Pick another place.")
     return _with_own_coverage(series).assign_attrs(selection=f"the cell at {place}")

@@ -43,7 +43,8 @@ def find_axis(header: Header, role: str) -> str | None:
         named = re.fullmatch(names, name.lower())
         own_axis = stored.dims == (name,)
         # A per-pixel time of observation, or a date of processing, is not the record's axis.
-        plausible = stored.values is not None and bool(named or own_axis or said["standard_name"] or stored.dims)
+        plausible = stored.values is not None and len(stored.dims) < 2
+        plausible &= bool(named or own_axis or said["standard_name"] or stored.dims)
         return plausible and bool(declared or named), bool(declared) and own_axis, bool(declared), bool(named)
 
     best = max(header.variables, key=evidence, default=None)

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -79,6 +80,27 @@ def date_of_file(path: Path, attrs: Mapping[str, Any]) -> tuple[np.datetime64, s
     )
 
 
+def _period_lasting(days: float) -> str:
+    return next((name for name, (low, high) in _LENGTHS.items() if low <= days <= high), "")
+
+
+def within_bounds(
+    path: Path, times: np.ndarray, axis: Stored, bounds: Stored | None, notes: list[str]
+) -> tuple[np.ndarray, str]:
+    """The stamps, moved into their own periods if a model has put them at the end, and the periods' length."""
+    if bounds is None or bounds.values is None or bounds.shape != (len(times), 2):
+        return times, ""
+    try:
+        start, end = (decode_times(path, replace(axis, values=side))[0] for side in bounds.values.T)
+    except Unusable:
+        return times, ""
+    period = _period_lasting(float(np.median((end - start) / np.timedelta64(1, "D"))))
+    if (times == end).all() and (start < end).all():
+        notes.append("Times stamped at the end of their periods were moved to the start, by the file's time bounds.")
+        return start, period
+    return times, period
+
+
 def _coverage(attrs: Mapping[str, Any]) -> tuple[np.datetime64 | None, str]:
     for keys in _COVERAGE:
         start, end = (pd.to_datetime(str(attrs.get(key, "")), errors="coerce", utc=True) for key in keys)
@@ -88,7 +110,7 @@ def _coverage(attrs: Mapping[str, Any]) -> tuple[np.datetime64 | None, str]:
             return np.datetime64(start.date(), "ns"), ""
         # A last day given without a time is included.
         days = (end - start) / pd.Timedelta(days=1) + (keys[0] == "period_start_day")
-        period = next((name for name, (low, high) in _LENGTHS.items() if low <= days <= high), "")
+        period = _period_lasting(days)
         if period in ("", "seasonal"):
             return np.datetime64(start.date(), "ns"), period
         # Orbits spill over both ends of a period, so only its middle is sure to lie inside it.

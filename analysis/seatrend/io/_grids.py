@@ -1,5 +1,6 @@
 """One grid file understood: its axes, dates and variables. No value of the grid is read."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from seatrend.errors import Question, SeatrendError
 from seatrend.io._axes import Axis, find_axis, read_axis
-from seatrend.io._dates import Unusable, date_of_file, decode_times, period_in_name, refuse_climatology
+from seatrend.io._dates import Unusable, date_of_file, decode_times, period_in_name, refuse_climatology, within_bounds
 from seatrend.io._lazy import Field, Packing
 from seatrend.io._names import instruments_in
 from seatrend.io._stores import Header, Stored, read_header, version_of
@@ -17,6 +18,7 @@ from seatrend.timeaxis import infer_step
 
 # What a file written by seatrend says of its record, and keeps when it is read again.
 _KEPT = ("credit", "synthetic", "changeovers", "selection", "station_lat", "station_lon", "title")
+_LABELS = ("units", "long_name", "standard_name", "flag_meanings")
 
 
 @dataclass(frozen=True)
@@ -59,20 +61,24 @@ class Scanner:
             raise Unusable(f"{path.name} holds scattered points, not a grid. Save them as a table, or grid them.")
         data = _data_variables(header, names, dims, gridded)
         on_time = any(dims.get(dim) == "time" for stored in data.values() for dim in stored.dims)
-        if "time" in names and not on_time and np.size(header.variables[names["time"]].values) != 1:
+        if "time" in names and not on_time and math.prod(header.variables[names["time"]].shape) != 1:
             del names["time"]
 
         refuse_climatology(path, header.attrs, header.variables.get(names.get("time", "")))
         if "time" in names:
-            times, notes = decode_times(path, header.variables[names["time"]])
+            axis = header.variables[names["time"]]
+            times, notes = decode_times(path, axis)
+            times, bounded = within_bounds(
+                path, times, axis, header.variables.get(str(axis.attrs.get("bounds"))), notes
+            )
             step = infer_step(np.unique(times[~np.isnat(times)])) if len(times) > 3 else None
-            period = step.name if step else period_in_name(path)
+            period = step.name if step else period_in_name(path) or bounded
         else:
             date, period, found_in = date_of_file(path, header.attrs)
             times, notes = np.array([date]), [f"With no time axis, each file was dated by its {found_in}."]
 
         axes = {role: self._axis(header, names[role], role) for role in ("lat", "lon") if gridded}
-        if gridded and len(axes["lon"].values) < np.size(header.variables[names["lon"]].values):
+        if gridded and len(axes["lon"].values) < math.prod(header.variables[names["lon"]].shape):
             notes.append("Longitudes that repeat after 360° were read once.")
         attrs = _record_attrs(header, names, gridded)
         if "seatrend_version" in header.attrs:
@@ -93,9 +99,7 @@ class Scanner:
 
     def _add_layers(self, file: GridFile, header: Header, name: str, dims: Mapping[str, str]) -> None:
         stored = header.variables[name]
-        attrs = {key: str(stored.attrs[key]) for key in ("units", "long_name", "standard_name") if key in stored.attrs}
-        if "flag_meanings" in stored.attrs:
-            attrs["flag_meanings"] = str(stored.attrs["flag_meanings"])
+        attrs = {key: str(value) for key, value in stored.attrs.items() if key in _LABELS}
         chunks = {dims[dim]: size for dim, size in zip(stored.dims, stored.chunks or (), strict=False) if dim in dims}
         orders = {role: axis.order for role, axis in file.axes.items()}
         sensors = _labels(header, "sensor", stored) if "sensor" in stored.dims else [""]

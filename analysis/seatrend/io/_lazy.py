@@ -16,6 +16,8 @@ from xarray.core import indexing
 
 from seatrend.io._stores import Stored, raw_reader
 
+Run = tuple[slice, np.ndarray, np.ndarray]
+
 SLAB_VALUES = 2**23  # the most that is read or averaged at once
 _SENTINELS = (-999, -9999, -32767, -32768)
 
@@ -30,7 +32,8 @@ class LazyArray(BackendArray):
         raise NotImplementedError
 
     def variable(self, dims: Sequence[Any]) -> xr.Variable:
-        return xr.Variable(dims, indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(self)))
+        lazy: Any = indexing.LazilyIndexedArray(self)
+        return xr.Variable(dims, indexing.CopyOnWriteArray(lazy))
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._outer)
@@ -153,7 +156,8 @@ class Field:
         """Values at the file's own time indices and the record's lat and lon indices, in that order of axes."""
         places = {role: self.orders[role][at] if role in self.orders else at for role, at in wanted.items()}
         roles = [role for role in self.layout if isinstance(role, str)]
-        runs, room = {}, SLAB_VALUES
+        runs: dict[str, list[Run]] = {}
+        room = SLAB_VALUES
         for role in reversed(roles):
             # Skipping saves nothing inside a compressed chunk, nor along the axis that is contiguous on disk.
             gap = self.chunks.get(role, 1) if runs else max(self.chunks.get(role, 1), 1024)
@@ -169,7 +173,7 @@ class Field:
         return values.reshape([len(at) for at in wanted.values()])
 
 
-def _runs(places: np.ndarray, gap: int, longest: int) -> list[tuple[slice, np.ndarray, np.ndarray]]:
+def _runs(places: np.ndarray, gap: int, longest: int) -> list[Run]:
     """Slabs that cover ``places``: each one's span in the file, the places within it, and where they belong."""
     order = np.argsort(places, kind="stable")
     ascending = places[order]

@@ -62,7 +62,9 @@ def sensor_labels(files: Sequence[tuple[Listing, Path, str, np.ndarray]]) -> lis
         listing, path = files[places[0]][:2]
         dates = {date for place in places for date in files[place][3].tolist()}
         # Folders with names of their own are meant apart, even if their files are named alike.
-        kin = mission or family_of(path if listing.single else Path(listing.name))
+        kin = mission or (
+            f"{family_of(path.parent)}/{family_of(path)}" if listing.single else family_of(Path(listing.name))
+        )
         for other, held, seen in records:
             if other == kin and len(seen & dates) <= (1 if min(len(dates), len(seen)) > 2 else 0):
                 held += places

@@ -7,7 +7,7 @@ from typing import Any
 
 # The first match wins, so a platform comes before its bare instrument. Old NASA names are a letter and two dates.
 _MISSIONS = {
-    "SeaWiFS": r"seawifs|seastar|\bswf\b|erdsw|^s\d{7}",
+    "SeaWiFS": r"seawifs|seastar|erdsw|^s\d{7}",
     "MODIS-Terra": r"terra modis|modis ?terra|\bmodist\b|^t\d{7}",
     "MODIS-Aqua": r"\baqua\b|modisaqua|\bmodisa\b|erdmh1|^a\d{7}",
     "MODIS": r"modis",

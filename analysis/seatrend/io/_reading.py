@@ -50,7 +50,7 @@ def read(
         pieces = table_pieces(tables) if tables else []
         if grids:
             gridded = [replace(one, files=tuple(path for path in one.files if path in grids)) for one in named]
-            pieces = grid_pieces(gridded, {} if tables else where or {}, _numbers(missing)) + pieces
+            pieces = grid_pieces(gridded, where or {}, _numbers(missing), only_grids=not tables) + pieces
         record = merge(pieces, name)
     passed_over = [path for listing in named for path in listing.passed_over]
     return with_notes(record, [f"Not opened: {name_some(passed_over)}."] if passed_over else [])
@@ -99,6 +99,7 @@ def _match(dataset: xr.Dataset, names: list[str], wanted: str) -> str:
     tests = (
         lambda name: name == wanted,
         lambda name: name.casefold() == wanted.strip().casefold(),
+        lambda name: letters(wanted) == letters(str(dataset[name].attrs.get("header", name))),
         lambda name: letters(wanted) in (letters(name), letters(f"{name}{dataset[name].attrs.get('units', '')}")),
         lambda name: letters(wanted) == letters(str(dataset[name].attrs.get("long_name", name))),
         lambda name: bare(wanted) == bare(name),

@@ -48,7 +48,7 @@ def listings(source: Sources) -> list[Listing]:
         raise SeatrendError(f"Got {type(source).__name__}; name a file, a folder, a pattern, or a list of them.")
     if not names:
         raise SeatrendError("No file was named. Name a file, a folder or a pattern.")
-    return [_listing(name) for name in dict.fromkeys(map(os.fspath, names))]
+    return [_listing(name) for name in dict.fromkeys(os.fspath(name) for name in names)]
 
 
 def files_of(source: Sources) -> list[Path]:

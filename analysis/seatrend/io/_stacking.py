@@ -21,11 +21,13 @@ from seatrend.timeaxis import STEPS
 Member = tuple[GridFile, Layer]
 
 
-def grid_pieces(listings: Sequence[Listing], where: Mapping[str, Any], missing: tuple[float, ...]) -> list[Piece]:
+def grid_pieces(
+    listings: Sequence[Listing], where: Mapping[str, Any], missing: tuple[float, ...], *, only_grids: bool
+) -> list[Piece]:
     """A piece for each quantity and sensor in the files."""
     scanner = Scanner(where, missing)
     files, notes = _scan(listings, scanner)
-    if unknown := set(scanner.where) - scanner.answered:
+    if only_grids and (unknown := set(scanner.where) - scanner.answered):
         raise SeatrendError(
             f"{name_some(listing.name for listing in listings)} has no {min(unknown)} axis to pick from. "
             "On a grid, --where picks a depth or the like; --at, --box, --start and --end pick a place and a period."
@@ -88,10 +90,11 @@ def _scan(listings: Sequence[Listing], scanner: Scanner) -> tuple[list[tuple[Lis
 def _missions(files: Sequence[GridFile]) -> list[str]:
     """Each file's mission, from its name or attributes. A merged record, whose instruments come and go, has none."""
     named = [mission_in(file.path.name) or mission_in(file.path.parent.name) for file in files]
-    merged = {family_of(file.path) for file in files if len(file.instruments) != 1}
+    merged = {file.path.parent for file in files if len(file.instruments) > 1}
+    silent = {family_of(file.path) for file in files if not file.instruments}
     return [
         name
-        if name or family_of(file.path) in merged
+        if name or file.path.parent in merged or family_of(file.path) in silent
         else mission_in(f"{file.platform} {file.instruments[0]}") or mission_in(file.instruments[0])
         for file, name in zip(files, named, strict=True)
     ]

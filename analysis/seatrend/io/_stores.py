@@ -95,9 +95,9 @@ def read_header(path: Path) -> Header:
 
 def _stored(variable: Any, dims: tuple[Any, ...], attrs: dict[str, Any], chunks: Any) -> Stored:
     dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
-    small = len(dims) <= 1 + (dtype.kind == "S") and math.prod(variable.shape) <= _LONGEST_AXIS
-    values = np.asarray(variable[...]) if small else None
     shape = tuple(variable.shape)
+    labels = len(dims) <= 1 or (len(dims) == 2 and (dtype.kind == "S" or shape[1] == 2))  # text, or cell bounds
+    values = np.asarray(variable[...]) if labels and math.prod(shape) <= _LONGEST_AXIS else None
     if values is not None and values.dtype.kind == "S":
         values = netCDF4.chartostring(values) if dtype.itemsize == 1 and values.ndim else values.astype(str)
     if values is not None:

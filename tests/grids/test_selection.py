@@ -1,0 +1,118 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as some
+
+import seatrend as st
+from seatrend.selection import parse_polygon
+
+
+@pytest.fixture(scope="module")
+def world(cube):
+    data = cube(lat=np.arange(-85, 90, 10), lon=np.arange(-175, 180, 10))
+    return data.where((data["lat"] != 5) | (data["lon"] != 5))
+
+
+@given(some.integers(-18, 17), some.integers(2, 35), some.integers(-9, 7), some.permutations(["time", "lat", "lon"]))
+def test_a_region_is_the_area_weighted_mean_of_its_valid_cells(world, west, width, south, order):
+    west, east, south, north = 10 * west, 10 * (west + width), 10 * south, 90
+    inside = world.where(((world["lon"] - west) % 360 < east - west) & (world["lat"] > south))
+    area = np.cos(np.radians(world["lat"]))
+    expected = inside.weighted(area).mean(["lat", "lon"])
+    coverage = (inside.notnull() * area).sum(["lat", "lon"]) / (inside.notnull().any("time") * area).sum()
+    data = world.transpose(*order)
+    for series in (
+        st.select(data, box=(west, south, (east + 180) % 360 - 180, north)),
+        st.select(data, box=(west % 360, south, east % 360, north)),
+        st.select(data.chunk(lon=10), polygon=[(west, south), (east, south), (east, north), (west, north)]),
+    ):
+        np.testing.assert_allclose(series, expected)
+        np.testing.assert_allclose(series["coverage"], coverage)
+
+
+def test_statistics_and_minimum_coverage(cube):
+    data = cube(3, lat=[0], lon=range(5)).copy(
+        data=[[[1, 2, 4, 8, np.nan]], [[0, 2, 8, -1, np.nan]], [[3] + [np.nan] * 4]]
+    )
+    np.testing.assert_allclose(st.select(data, statistic="median"), [3, 1, 3])
+    geometric = st.select(data, statistic="geometric")
+    np.testing.assert_allclose(geometric, [8**0.5, 4, 3])
+    np.testing.assert_allclose(geometric["coverage"], [1, 0.5, 0.25])
+    assert "2 value(s) at or below zero" in geometric.attrs["notes"]
+    thinned = st.select(data, min_coverage=1)
+    np.testing.assert_allclose(thinned, [3.75, 2.25, np.nan])
+    assert thinned["coverage"][2] == 0.25 and "1 value(s) with coverage under 1" in thinned.attrs["notes"]
+
+
+def test_the_median_is_weighted_by_area(cube):
+    data = cube(1, lat=[0, 40, 80], lon=[0]).copy(data=[[[1], [np.nan], [9]]])
+    assert st.select(data, statistic="median") == 1
+
+
+def test_sensors_keep_their_dimension(world):
+    both = xr.concat([world, 2 * world], pd.Index(["a", "b"], name="sensor"))
+    series = st.select(both, box=(0, 0, 40, 40))
+    assert series.dims == series["coverage"].dims == ("sensor", "time")
+    np.testing.assert_allclose(series[1], 2 * st.select(world, box=(0, 0, 40, 40)))
+
+
+@pytest.mark.parametrize(
+    ("place", "words"),
+    [
+        ({"at": (5, 5)}, "land"),
+        ({"box": (1, 1, 9, 9)}, "land"),
+        ({"at": (120, 5)}, "outside the grid"),
+        ({"at": (np.nan, 5)}, "LAT,LON"),
+        ({"box": (1, 1, 2, 2)}, "No cell"),
+        ({"box": (0, 40, 20, 10)}, "south"),
+        ({"polygon": [(0, 0), (9, 9)]}, "three or more"),
+        ({"polygon": [(0, 0), (9, 9), (20, 20)]}, "no area"),
+        ({"at": (5, 15), "box": (0, 0, 9, 9)}, "only one"),
+        ({"statistic": "mode"}, "statistic"),
+        ({"min_coverage": 50}, "between 0 and 1"),
+    ],
+)
+def test_a_bad_place_is_explained(world, place, words):
+    with pytest.raises(st.SeatrendError, match=words):
+        st.select(world, **place)
+
+
+def test_polygons_from_text_and_geojson(tmp_path, world):
+    def ring(low, high):
+        return [[low, low], [high, low], [high, high], [low, high], [low, low]]
+
+    assert parse_polygon("-1,2 3, 4;5,-6") == [(-1, 2), (3, 4), (5, -6)]
+    geometry = {"type": "MultiPolygon", "coordinates": [[ring(10, 40), ring(20, 30)], [ring(-20, -10)]]}
+    path = tmp_path / "region.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": [{"type": "Feature", "geometry": geometry}]}))
+    assert "9 cell(s)" in st.select(world, polygon=parse_polygon(str(path))).attrs["selection"]
+    path.write_text("[1, 2]")
+    for text in (str(path), "absent.geojson"):
+        with pytest.raises(st.SeatrendError, match="GeoJSON"):
+            parse_polygon(text)
+
+
+def test_the_series_command_prints_the_librarys_numbers(tmp_path, world, cli):
+    world.to_netcdf(tmp_path / "world.nc")
+    table = pd.read_csv(io.StringIO(cli("series", tmp_path, "--box", "-30,-20,-5,10", "--end", "2003-04").out))
+    expected = st.select(world[:4], box=(-30, -20, -5, 10))
+    assert list(table) == ["time", "value", "coverage"] and table["time"][3] == "2003-04-01"
+    np.testing.assert_allclose(table[["value", "coverage"]].T, [expected, expected["coverage"]])
+    logged = cli("series", tmp_path, "--at", "-14,344", "--log", "--json").json
+    np.testing.assert_allclose(np.array(logged["value"], float), np.log(world.sel(lat=-15, lon=-15)))
+    assert cli("info", tmp_path, "--json").json["variables"][0]["valid"] == world.count()
+    assert cli("info", tmp_path / "world.nc").out.startswith("world.nc: a 18 x 36 grid with 6 monthly steps")
+
+
+def test_the_series_command_gives_each_sensor_its_own_life(tmp_path, cube, cli):
+    cube(36).to_netcdf(tmp_path / "seawifs.nc")
+    cube(36, "2005-01-01", seed=1).to_netcdf(tmp_path / "modis.nc")
+    table = pd.read_csv(io.StringIO(cli("series", tmp_path).out))
+    assert table.groupby("sensor")["time"].min().to_dict() == {"SeaWiFS": "2003-01-01", "MODIS": "2005-01-01"}
+    assert len(table) == 72
+    assert len(cli("series", tmp_path, "--sensor", "aligned", "--log", "--json").json["value"]) == 60
