@@ -56,10 +56,10 @@ def months_needed(
     elif shift_se is not None:
         require_between("shift_se", shift_se, 0, math.inf)
     fitted = settings_of(fit)
-    step, last = STEPS[fitted["step"]], np.datetime64(fit.attrs["time_coverage_end"], "ns")
+    step, last = STEPS[fitted["step"]], np.array(fit.attrs["time_coverage_end"], "M8[ns]")
     after = step.index(last) + 1
     free = (step.start(after) - np.timedelta64(1, "D")).astype("M8[M]") + 1
-    start = (free + _PAPERS_GAP).astype("M8[ns]") if launch is None else parse_date(launch)
+    start = np.array(free + _PAPERS_GAP if launch is None else parse_date(launch), "M8[ns]")
     if step.index(start) < after:
         raise SeatrendError(
             f"The launch, {start.astype('M8[D]')}, falls within the record. Choose {free} or later, or end the record "

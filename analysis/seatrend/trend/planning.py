@@ -1,6 +1,7 @@
 """Mission planning after Saulquin et al. (2013, section 4): how well two records of given lengths fix a trend."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -111,9 +112,7 @@ def plan_overlap(
     require_between("level", level, 0, 1, closed=False)
     require_between("power", power, level, 1, closed=False)
 
-    def g(**changes: Any) -> Any:
-        return trend_uncertainty(**design | changes)
-
+    g = partial(trend_uncertainty, **design)
     chosen = g()
     overlaps = np.arange(min(n1, n2) + 1, dtype=int)
     by_overlap = g(overlap=overlaps)
@@ -147,9 +146,9 @@ def _curves(design: dict[str, Any]) -> dict[str, Any]:
     phis = np.unique([*_CURVE_PHIS, design["phi"]])
     overlaps = np.arange(min(overlap, -36), max(overlap, min(n1, n2)) + 1)
     lengths = np.arange(max(120, 2 * n2) + 1)
-    family = design | {"phi": phis[:, None]}
-    by_overlap = trend_uncertainty(**family | {"overlap": overlaps})
-    swapped = trend_uncertainty(**design | {"n2": lengths, "overlap": min(-overlap, n1)})
+    g = partial(trend_uncertainty, **design)
+    by_overlap = g(phi=phis[:, None], overlap=overlaps)
+    swapped = g(n2=lengths, overlap=min(-overlap, n1))
     found = {
         "curve_phi": ("curve_phi", phis),
         "curve_overlap": ("curve_overlap", overlaps),
@@ -157,7 +156,7 @@ def _curves(design: dict[str, Any]) -> dict[str, Any]:
         "G_by_overlap": (("curve_phi", "curve_overlap"), by_overlap),
         "best_overlap_by_phi": ("curve_phi", by_overlap[:, (overlaps >= 0) & (overlaps <= min(n1, n2))].argmin(axis=1)),
         "G_by_length_swapped": ("curve_n2", swapped),
-        "G_by_length": (("curve_phi", "curve_n2"), trend_uncertainty(**family | {"n2": lengths})),
+        "G_by_length": (("curve_phi", "curve_n2"), g(phi=phis[:, None], n2=lengths)),
     }
     return {name: (*variable, _attrs(name)) for name, variable in found.items()}
 

@@ -1,0 +1,91 @@
+import pytest
+
+import seatrend as st
+import seatrend_samples
+from driver import blocks_of, check_recipe, make_scene
+from seatrend_dashboard import settings
+from seatrend_dashboard.blocks import Verdict
+from seatrend_dashboard.pages import missions, missions_future
+from seatrend_dashboard.pages.missions import PAGE
+from seatrend_dashboard.wording import number
+
+
+@pytest.fixture(scope="module")
+def india(shared):
+    files = tuple(str(shared / "data/sensors/india" / name) for name in ("seawifs.csv", "modis.csv"))
+    return make_scene(*files, changes={settings.RECORD: files, settings.VARIABLE: "CHL.4", settings.LOG: True})
+
+
+@pytest.fixture(scope="module")
+def oahu(shared):
+    return make_scene(shared / "data/grids/oahu/chl.nc")
+
+
+def test_the_copied_code_gives_the_design():
+    changes = {missions.OVERLAP: -12, missions.CALIBRATED: True, missions.ESTIMATOR: "cochrane-orcutt"}
+    check_recipe(PAGE, make_scene("sample:mauna-loa", changes=changes))
+
+
+@pytest.mark.parametrize("shift", ["fitted", "given", "unknown"])
+def test_the_copied_code_gives_the_map(oahu, shift):
+    scene = oahu.changed({missions_future.SHIFT: shift, missions_future.LAUNCH: "2031-06"})
+    for layer in PAGE.layers:
+        field = layer.compute(scene)
+        assert field.values.notnull().any()
+    check_recipe(PAGE, scene, field.recipe, field.result)
+
+
+def test_the_button_takes_the_noise_of_two_sensors(india):
+    (button,) = missions.borrow_noise(india)[0].items
+    assert button.effect[missions.PHI] == pytest.approx((0.289 + 0.061) / 2, abs=0.01)
+    assert button.effect[missions.ALPHA] == 0.37
+    assert 0.432 < button.effect[missions.SIGMA] < 0.633
+    assert "months to detect" in [block for block in blocks_of(PAGE, india) if isinstance(block, Verdict)][1].text
+
+
+def test_one_sensor_leaves_alpha_alone(oahu):
+    assert set(missions.borrow_noise(oahu)[0].items[0].effect) == {missions.PHI, missions.SIGMA}
+
+
+def test_the_planted_noise_stands_beside_the_fitted():
+    scene = make_scene("sample:global-sensors")
+    assert missions.planted_noise(scene) == []
+    truth = seatrend_samples.truth("global-sensors").sel(lat=27.5, lon=-44.5)
+    (note,) = missions.planted_noise(scene.changed({settings.TRUTH: True}))
+    assert note.text.endswith(f"{number(truth['sigma'][-1], 2)}, α {number(truth['alpha'], 2)}.")
+
+
+def test_a_record_that_cannot_be_fitted_leaves_the_design_usable(oahu):
+    scene = oahu.changed({settings.START: "2010-01", settings.END: "2010-06"})
+    assert missions.borrow_noise(scene)[0].items[0].disabled
+    assert "chance of detection" in missions.verdict(scene)[0].text
+
+
+@pytest.mark.parametrize("end", ["low", "high"])
+def test_every_slider_works_at_its_ends(oahu, end):
+    for control in PAGE.controls:
+        if hasattr(control, end):
+            changes = {control: control.check(getattr(control, end)), missions.CALIBRATED: True}
+            scene = oahu.changed(changes | {missions_future.SHIFT: "given"})
+            assert "nan" not in " ".join(b.text + b.detail for b in blocks_of(PAGE, scene) if isinstance(b, Verdict))
+
+
+def test_the_overlap_cannot_outrun_the_first_record(oahu):
+    assert missions.options(oahu.changed({missions.N1: 24, missions.OVERLAP: 50}))["overlap"] == 24
+
+
+@pytest.mark.browser
+def test_the_sliders_and_the_button_in_a_browser(dashboard, shared, oahu):
+    page = dashboard(record=[str(shared / "data/grids/oahu/chl.nc")], tab="missions")
+    page.slide("Overlap", steps=2)
+    assert number(st.trend_uncertainty(n1=60, n2=60, overlap=14, phi=0.3), 4) in page.facts.values()
+    assert "which is the best" in page.text
+
+    (button,) = missions.borrow_noise(oahu)[0].items
+    page.click(button.label)
+    assert page.verdict.startswith(missions.verdict(oahu.changed({**button.effect, missions.OVERLAP: 14}))[0].text)
+
+    page.type("Launch", "2001-01")
+    assert "falls within the record" in page.text
+    page.type("Launch", "2040-01")
+    assert "Months flown from 2040-01" in page.plot("What the future mission adds", "view.model.below[0].axis_label")
