@@ -3,5 +3,17 @@
 from seatrend.trend._fit import ESTIMATORS, fit_trend
 from seatrend.trend._missions import MISSIONS, mission_steps
 from seatrend.trend._sensors import align_sensors, compare_trends
+from seatrend.trend._summary import summarise
+from seatrend.trend.planning import months_needed, plan_overlap
 
-__all__ = ["ESTIMATORS", "MISSIONS", "align_sensors", "compare_trends", "fit_trend", "mission_steps"]
+__all__ = [
+    "ESTIMATORS",
+    "MISSIONS",
+    "align_sensors",
+    "compare_trends",
+    "fit_trend",
+    "mission_steps",
+    "months_needed",
+    "plan_overlap",
+    "summarise",
+]

@@ -108,14 +108,11 @@ def fit_cochrane_orcutt(
                 reason[pixel] = Reason.FITTED.value
                 break
             before, residuals = solution, residuals_of(table, solution)
+        if reason[pixel]:
+            continue
         rows = len(table)
         for a in range(values.shape[1]):
             rows -= not np.isnan(phi[pixel, a])
-            for b in range(a):
-                if abs(alpha[pixel, a, b]) > 1.0 - 1e-6:
-                    reason[pixel] = Reason.SENSORS_IDENTICAL.value
-        if reason[pixel]:
-            continue
         # As in any least-squares fit, the variance is over the rows less the terms.
         inflation = rows / max(rows - terms, 1)
         store(factor, columns, inflation, coef[pixel], cov[pixel])

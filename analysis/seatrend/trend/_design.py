@@ -53,12 +53,21 @@ def build_design(grid: TimeGrid, sensors: int, harmonics: int, step_rows: np.nda
     return Design(matrix, intercept, shifts, steps, extra, part[:, None] == np.arange(parts))
 
 
-def step_rows(steps: Iterable[Any], grid: TimeGrid) -> np.ndarray:
-    """The first row after each step, in order, without repeats. A step is a date or a name from ``mission_steps``."""
+def step_rows(steps: Iterable[Any], grid: TimeGrid, changeovers: str = "") -> np.ndarray:
+    """The first row after each step, in order, without repeats.
+
+    A step is a date, a name from ``mission_steps``, or "changeovers": those of the record's own that lie inside it.
+    """
     named = {name.casefold(): month for name, month in mission_steps().items()}
     rows = set()
     for step in [steps] if isinstance(steps, str) else steps:
         date = step
+        if isinstance(step, str) and step == "changeovers":
+            if not changeovers:
+                raise SeatrendError("The record lists no changeovers of its own. Give the steps as dates.")
+            dates = np.array([parse_date(line.split()[0]) for line in changeovers.splitlines()])
+            rows |= {int(row) for row in grid.step.index(dates) - grid.index[0] if 0 < row < len(grid.index)}
+            continue
         if isinstance(step, str) and not step.strip()[:1].isdigit():
             key = " ".join(step.casefold().split())
             if not (date := named.get(key) or named.get(f"{key} start")):

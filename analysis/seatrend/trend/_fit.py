@@ -52,7 +52,8 @@ def fit_trend(
     harmonics
         Of the annual cycle, 0 to 6. Fewer are used where the time step or an unobserved season cannot support them.
     steps
-        Dates, or names from ``mission_steps``, from which the level may differ: a merged record's changeovers.
+        Dates, or names from ``mission_steps``, from which the level may differ, as where a merged record changes
+        sensors. "changeovers" stands for those that the record itself lists.
     covariates
         Series such as a climate index, on any time step, or fields on the grid and times of ``data``. Never logged.
     known_shifts
@@ -95,7 +96,7 @@ def fit_trend(
     grid = time_grid(data["time"].values, step)
     alive = _design.lifetimes(data, grid)
     _require_length(data, grid, alive, harmonics)
-    rows = _design.step_rows(steps, grid)
+    rows = _design.step_rows(steps, grid, str(data.attrs.get("changeovers", "")))
     named = _design.named_covariates(covariates)
     layers = _design.stack_layers(data, {name: field for name, field in named.items() if field.ndim > 1})
     waves = int(harmonics) if estimator == "reml" else 0
@@ -145,7 +146,7 @@ def fit_trend(
         "power": power,
     }
     notes = [*grid.notes, *_covariate_notes(model, list(named)), *_labels.cautions(result, data, model)]
-    first, last = grid.times[[0, -1]].astype("M8[D]")
+    first, last = (grid.times[alive.any(axis=0)] if alive.any() else grid.times)[[0, -1]].astype("M8[D]")
     result.attrs.update(time_coverage_start=str(first), time_coverage_end=str(last))
     return finish(result, data, method="fit_trend", settings=settings, notes=notes)
 

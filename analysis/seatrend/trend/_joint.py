@@ -7,6 +7,8 @@ A Kalman filter whitens the whole table at once, which gives exact generalised l
 Each sensor's innovation is a regression on those of the earlier sensors that it overlaps, plus a part of its own. Any
 values of those parameters make a valid covariance, also for a chain of sensors whose ends never meet.
 
+A problem is a tuple: the table, its rows' times and sensors, the layout, each sensor's rough sigma, the precision of
+what is known from outside, and room for the whitened table and for its rows' weights.
 The parameters are the log of a common variance factor, then one for each row of a layout: (kind, sensor, other sensor).
 """
 
@@ -24,12 +26,15 @@ from seatrend.trend._kernels import (
     log_variances,
     noise_moments,
     regress,
+    residuals_of,
     store,
 )
 
 _PHI, _OWN, _LINK = 0, 1, 2  # atanh(phi); log deviation of a sensor's own part; coefficient on an earlier sensor
 _DELTA = 2e-4
-_CLOSE = 0.01  # gain in deviance under which one more Newton step ends the search: a tenth of a standard error
+# Gains in deviance under which a step ends each stage of the search. The last is a step of a seventh of a standard
+# error, which lands within about a hundredth of one.
+_NEAR, _CLOSE = 0.3, 0.02
 
 
 @kernel
@@ -87,10 +92,10 @@ def _noise(theta: np.ndarray, layout: np.ndarray, unit: np.ndarray) -> tuple[np.
 
 
 @kernel
-def _whiten(
-    table: np.ndarray, when: np.ndarray, who: np.ndarray, phi: np.ndarray, innovation: np.ndarray, white: np.ndarray
-) -> float:
-    """Fill ``white`` with the table's standardised prediction errors; return the log determinant of the covariance."""
+def _filter(problem: tuple, theta: np.ndarray) -> tuple[np.ndarray, float]:
+    """Standardise the table's prediction errors. Returns their Gram matrix and the covariance's log determinant."""
+    table, when, who, layout, unit, _, white, weights = problem
+    phi, innovation = _noise(theta, layout, unit)
     count, width = table.shape
     sensors = len(phi)
     last = np.full(sensors, -1, np.int64)
@@ -116,6 +121,7 @@ def _whiten(
                     error[b, a] = error[a, b]
         variance = error[k, k]
         weight, fade = 1.0 / np.sqrt(variance), decay[k]
+        weights[i] = weight
         product *= variance
         if not 1e-100 < product < 1e100:
             total, product = total + np.log(product), 1.0
@@ -135,7 +141,7 @@ def _whiten(
                     error[a, b] -= gain * error[k, b] * weight
         for a in range(sensors):
             error[a, k] = error[k, a] = 0.0
-    return total + np.log(product)
+    return gram_of(white), total + np.log(product)
 
 
 @kernel
@@ -149,14 +155,6 @@ def _deviance(gram: np.ndarray, spread: float, count: int, scale: float, prior: 
     if not np.isfinite(spread) or cholesky(out, 0.0) >= 0:
         return np.inf
     return spread + count * scale + log_determinant(out) + out[-1, -1] ** 2
-
-
-@kernel
-def _filter(problem: tuple, theta: np.ndarray) -> tuple[np.ndarray, float]:
-    table, when, who, layout, unit, _, white = problem
-    phi, innovation = _noise(theta, layout, unit)
-    spread = _whiten(table, when, who, phi, innovation, white)
-    return gram_of(white), spread
 
 
 @kernel
@@ -217,20 +215,53 @@ def _damped_factor(hessian: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarra
 
 
 @kernel
-def _search(
-    problem: tuple, theta: np.ndarray, first: int, factor: np.ndarray
-) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """Move ``theta`` to the optimum by Newton's method, and leave its factor in ``factor``.
+def _score(
+    problem: tuple, theta: np.ndarray, gram: np.ndarray, spread: float, factor: np.ndarray, centre: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The deviance's gradient, and its expected Hessian from how the prediction errors and their variances change.
 
-    Returns a reason, the parameters, the factored Hessian and the gradients of the log variances.
+    It takes a third of the passes that the true Hessian does. The filter must last have run at ``theta``.
     """
-    count, layout, prior = len(problem[0]), problem[3], problem[5]
-    size = len(theta)
+    prior, white, weights = problem[5], problem[6], problem[7]
+    count, size = len(white), len(theta)
+    coefficients, base = regress(factor, len(gram) - 1), weights.copy()
+    errors = residuals_of(white, coefficients)
+    gradient, point, scratch = np.empty(size), theta.copy(), np.empty_like(gram)
+    changes, unit = np.zeros((2 * count, size)), np.sqrt(2.0 * np.exp(-theta[0]))
+    for i in range(count):
+        changes[i, 0] = 1.0
+    for a in range(size):
+        point[a] += _DELTA
+        if a:
+            gram, spread = _filter(problem, point)
+            moved = residuals_of(white, coefficients)
+            for i in range(count):
+                ratio = base[i] / weights[i]
+                changes[i, a] = 2.0 * (ratio - 1.0) / _DELTA
+                changes[count + i, a] = unit * (moved[i] * ratio - errors[i]) / _DELTA
+        gradient[a] = (_deviance(gram, spread, count, point[0], prior, scratch) - centre) / _DELTA
+        point[a] = theta[a]
+    return gradient, gram_of(changes)
+
+
+@kernel
+def _search(
+    problem: tuple, theta: np.ndarray, first: int
+) -> tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Fisher scoring from ``theta`` to near the optimum, then Newton's method, whose Hessian Satterthwaite needs.
+
+    Returns a reason, the parameters, the regression's factor, the Hessian and the gradients of the log variances.
+    """
+    count, prior, size = len(problem[0]), problem[5], len(theta)
     gram, spread = _filter(problem, theta)
+    factor = np.empty_like(gram)
     deviance = _deviance(gram, spread, count, theta[0], prior, factor)
-    reason, curvature, changes = Reason.NOT_CONVERGED, factor, factor
-    for _ in range(60):
-        gradient, hessian, changes = _derivatives(problem, theta, gram, spread, first)
+    reason, hessian, changes, near = Reason.NOT_CONVERGED, factor, factor, False
+    for turn in range(60):
+        if near:
+            gradient, hessian, changes = _derivatives(problem, theta, gram, spread, first)
+        else:
+            gradient, hessian = _score(problem, theta, gram, spread, factor, deviance)
         curvature, damping = _damped_factor(hessian, gradient)
         if not np.isfinite(damping):
             break
@@ -249,15 +280,17 @@ def _search(
                 break
             length /= 2
         if not tried < deviance + 1e-6:
-            break
+            if near:
+                break
+            gram, spread = _filter(problem, theta)
+            near = True
+            continue
         theta, deviance = trial, tried
-        for a in range(1, size):
-            if layout[a, 0] == _OWN and theta[a] < -7.0:
-                return Reason.SENSORS_IDENTICAL.value, theta, curvature, changes
-        if gain < (_CLOSE if damping == 0 and length == 1.0 else 1e-4):
+        if near and gain < (_CLOSE if damping == 0 and length == 1.0 else _CLOSE / 100):
             reason = Reason.FITTED
             break
-    return reason.value, theta, curvature, changes
+        near = near or gain < _NEAR or turn >= 5
+    return reason.value, theta, factor, hessian, changes
 
 
 @kernel
@@ -281,7 +314,7 @@ def fit_joint(
     for pixel in range(len(values)):
         if reason[pixel]:
             continue
-        reason[pixel], table, when, who, columns, gram, residuals = identify(
+        reason[pixel], table, when, who, columns, _, residuals = identify(
             values[pixel], design, covariates[pixel], precision, state[pixel]
         )
         if reason[pixel]:
@@ -295,11 +328,12 @@ def fit_joint(
                 unit[a] = sigma[pixel, a]
         for j in range(terms):
             prior[j] = precision[columns[j]]
-        first, factor = first_reported(columns, intercept), np.empty_like(gram)
-        problem = (table, when, who, layout, unit, prior, np.empty_like(table))
-        reason[pixel], theta, curvature, changes = _search(problem, theta, first, factor)
+        first = first_reported(columns, intercept)
+        problem = (table, when, who, layout, unit, prior, np.empty_like(table), np.empty(count))
+        reason[pixel], theta, factor, hessian, changes = _search(problem, theta, first)
         if reason[pixel]:
             continue
+        curvature, _ = _damped_factor(hessian, np.zeros(len(theta)))
         store(factor, columns, 1.0, coef[pixel], cov[pixel])
         for j in range(first, terms):
             # Satterthwaite: 2 / Var(log v), the parameters' covariance being twice the inverse Hessian.

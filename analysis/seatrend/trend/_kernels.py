@@ -117,7 +117,24 @@ def store(factor: np.ndarray, columns: np.ndarray, scale: float, coef: np.ndarra
 
 @kernel
 def gram_of(table: np.ndarray) -> np.ndarray:
-    return np.dot(table.T, table)
+    """The lower triangle of table'table, in 3 x 3 blocks that stay in registers. BLAS is slower at this size."""
+    count, width = table.shape
+    gram = np.zeros((width, width))
+    for a0 in range(0, width, 3):
+        a1, a2 = min(a0 + 1, width - 1), min(a0 + 2, width - 1)
+        for b0 in range(0, a0 + 1, 3):
+            b1, b2 = min(b0 + 1, width - 1), min(b0 + 2, width - 1)
+            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = 0.0
+            for i in range(count):
+                u0, u1, u2 = table[i, a0], table[i, a1], table[i, a2]
+                v0, v1, v2 = table[i, b0], table[i, b1], table[i, b2]
+                s00, s01, s02 = s00 + u0 * v0, s01 + u0 * v1, s02 + u0 * v2
+                s10, s11, s12 = s10 + u1 * v0, s11 + u1 * v1, s12 + u1 * v2
+                s20, s21, s22 = s20 + u2 * v0, s21 + u2 * v1, s22 + u2 * v2
+            gram[a0, b0], gram[a0, b1], gram[a0, b2] = s00, s01, s02
+            gram[a1, b0], gram[a1, b1], gram[a1, b2] = s10, s11, s12
+            gram[a2, b0], gram[a2, b1], gram[a2, b2] = s20, s21, s22
+    return gram
 
 
 @kernel

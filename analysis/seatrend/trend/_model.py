@@ -14,7 +14,7 @@ from seatrend.trend._cochrane_orcutt import fit_cochrane_orcutt
 from seatrend.trend._design import Design, build_design
 from seatrend.trend._detection import steps_to_detect
 from seatrend.trend._joint import fit_joint
-from seatrend.trend._kernels import ESTIMATED, LEFT_OUT, Reason
+from seatrend.trend._kernels import ESTIMATED, LEAST_OVERLAP, LEFT_OUT, SPARE_VALUES, Reason
 from seatrend.trend._single import fit_single
 
 LEAST_YEARS = 2  # to tell a trend from the season
@@ -84,7 +84,7 @@ class Model:
         counts = valid.sum(axis=2)
         spans = np.maximum(self.alive.sum(axis=1), counts)
         covered = (counts > 0) & (spans - counts <= self.max_missing * spans + 1e-9)
-        used = covered & (counts >= (LEAST_PER_SENSOR if sensors > 1 else 1))
+        used = covered & (counts >= (LEAST_PER_SENSOR if sensors > 1 else SPARE_VALUES))
         reason = np.select(
             [~counts.any(axis=1), ~covered.any(axis=1), ~used.any(axis=1)],
             [Reason.NO_DATA, Reason.TOO_MANY_MISSING, Reason.TOO_FEW_VALUES],
@@ -150,8 +150,12 @@ class Model:
         precision = np.zeros(design.matrix.shape[-1])
         precision[design.shifts] = np.where(self.known_shift_se[1:] > 0, self.known_shift_se[1:] ** -2.0, 0.0)
         # A sensor that is stuck on one value has no noise to weigh it by.
-        flat = np.fmax.reduce(values, axis=2) == np.fmin.reduce(values, axis=2)
-        reason[(reason == Reason.FITTED) & flat.any(axis=1)] = Reason.CONSTANT
+        spread = _spread(values)
+        reason[(reason == Reason.FITTED) & (spread == 0).any(axis=1)] = Reason.CONSTANT
+        for a, b in self.pairs:
+            difference = values[:, b] - values[:, a]
+            copy = (_spread(difference) < 1e-5 * spread[:, a]) & (np.isfinite(difference).sum(axis=1) >= LEAST_OVERLAP)
+            reason[(reason == Reason.FITTED) & copy] = Reason.SENSORS_IDENTICAL
         state = _supported_terms(design, values)
         state[:, design.shifts] *= self.known_shift_se[1:] > 0
         kernel = fit_joint if len(self.alive) > 1 else fit_single
@@ -271,7 +275,8 @@ def _run(
 
 
 def _months_seen(design: Design, values: np.ndarray) -> np.ndarray:
-    return (~np.isnan(values).all(axis=1)).astype(np.float32) @ design.season.astype(np.float32) > 0
+    valid = ~np.isnan(values).all(axis=1)
+    return np.stack([valid[:, month].any(axis=1) for month in design.season.T], axis=1)
 
 
 def _supported_terms(design: Design, values: np.ndarray) -> np.ndarray:
@@ -283,6 +288,10 @@ def _supported_terms(design: Design, values: np.ndarray) -> np.ndarray:
     return state
 
 
+def _spread(values: np.ndarray) -> np.ndarray:
+    return np.fmax.reduce(values, axis=-1) - np.fmin.reduce(values, axis=-1)
+
+
 def _mean(values: np.ndarray, valid: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
     return np.where(valid, values, 0.0).sum(axis=axis) / valid.sum(axis=axis)
 
@@ -291,5 +300,6 @@ def _climatology(values: np.ndarray, season: np.ndarray) -> np.ndarray:
     """At each time, its month's mean departure from each sensor's own mean, which leaves the shifts in the data."""
     valid = ~np.isnan(values)
     departures = np.where(valid, values - _mean(values, valid, axis=2)[..., None], 0.0).sum(axis=1)
-    months = season.astype(np.float64)
-    return (departures @ months / np.maximum(valid.sum(axis=1) @ months, 1)) @ months.T
+    counts = valid.sum(axis=1)
+    means = [departures[:, month].sum(axis=1) / np.maximum(counts[:, month].sum(axis=1), 1) for month in season.T]
+    return np.stack(means, axis=1)[:, season.argmax(axis=1)]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seatrend import execution
 from seatrend.errors import SeatrendError
 from seatrend.pixelwise import map_pixels
 from seatrend.results import check_input, finish, notes_of, settings_of, usable, with_notes
@@ -115,8 +114,7 @@ def compare_trends(data: xr.DataArray, **options: Any) -> xr.Dataset:
         variants["Without covariates"] = (data, {"covariates": None})
 
     fits, notes = {"Joint" if "sensor" in full.dims else "As fitted": full}, []
-    for done, (name, (values, changes)) in enumerate(variants.items()):
-        execution.report(done / len(variants))
+    for name, (values, changes) in variants.items():
         try:
             fits[name] = fit_trend(values, **options | {"step": settings["step"]} | changes)
         except SeatrendError as error:

@@ -1,0 +1,49 @@
+"""What a trend map says as a whole (Saulquin et al. 2013, Table 2)."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seatrend.errors import SeatrendError
+from seatrend.selection import _in_box, _in_polygon
+
+_STATISTICS = {
+    "median": ("median", np.median),
+    "minimum": ("least", np.min),
+    "maximum": ("greatest", np.max),
+    "deviation": ("standard deviation", np.std),
+}
+
+
+def summarise(
+    result: xr.Dataset, *, box: tuple[float, float, float, float] | None = None, polygon: Any = None
+) -> xr.Dataset:
+    """Counts of pixels, and statistics of the significant slopes, over a ``fit_trend`` map or a region of it.
+
+    Gives ``pixels`` (fitted), ``significant``, ``rising``, ``falling``, ``share_significant``, and the ``median``,
+    ``minimum``, ``maximum`` and ``deviation`` of the significant slopes. As in the paper, each pixel counts once
+    whatever its area. A region keeps the significance of the whole map.
+    """
+    slope, significant = result["slope"], result["significant"]
+    if box is not None or polygon is not None:
+        if not {"lat", "lon"} <= set(slope.dims):
+            raise SeatrendError("A box or a polygon needs a trend map on lat and lon.")
+        lat, lon = result["lat"].values, result["lon"].values
+        inside = _in_polygon(lat, lon, polygon) if box is None else np.outer(*_in_box(lat, lon, box))
+        slope = slope.where(xr.DataArray(inside, dims=("lat", "lon")))
+    slopes = slope.values
+    fitted = ~np.isnan(slopes)
+    found = slopes[fitted & significant.values]
+    counts = {
+        "pixels": (np.count_nonzero(fitted), "number of fitted pixels"),
+        "significant": (found.size, "number of significant trends"),
+        "rising": (np.count_nonzero(found > 0), "number of significant rising trends"),
+        "falling": (np.count_nonzero(found < 0), "number of significant falling trends"),
+        "share_significant": (found.size / fitted.sum() if fitted.any() else np.nan, "share of trends significant"),
+    }
+    variables = {name: ((), value, {"long_name": words, "units": "1"}) for name, (value, words) in counts.items()}
+    for name, (words, statistic) in _STATISTICS.items():
+        attrs = {"long_name": f"{words} of the significant trends", "units": result["slope"].attrs["units"]}
+        variables[name] = ((), statistic(found) if found.size else np.nan, attrs)
+    return xr.Dataset(variables, attrs=result.attrs)

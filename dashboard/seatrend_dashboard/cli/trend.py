@@ -1,0 +1,140 @@
+"""``seatrend trend``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import seatrend as st
+from seatrend_dashboard.cli.options import Output, Source, log_option, note, with_output, with_source
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+@click.command()
+@with_source
+@log_option
+@click.option(
+    "--estimator",
+    type=click.Choice(["reml", "cochrane-orcutt"]),
+    default="reml",
+    show_default=True,
+    help="Restricted likelihood, or the iteration as published.",
+)
+@click.option("--harmonics", default=4, show_default=True, help="Harmonics of the annual cycle, 0 to 6.")
+@click.option(
+    "--steps",
+    multiple=True,
+    metavar="DATE",
+    help="Allow a change of level from this date, from a mission's ('MERIS start', 'SeaWiFS end'), "
+    "or at each of the record's own 'changeovers'.",
+)
+@click.option(
+    "--covariates",
+    multiple=True,
+    metavar="NAME|FILE[#NAME]",
+    help="Regress on another variable of the record, or on one of another record, such as a climate index.",
+)
+@click.option(
+    "--known-shifts",
+    multiple=True,
+    metavar="SENSOR=SHIFT,ERROR",
+    help="A sensor's shift from the first, known from intercalibration, in the fitted scale.",
+)
+@click.option("--max-missing", default=0.3, show_default=True, help="Share of its lifetime that a sensor may lack.")
+@click.option("--step", metavar="NAME", help="Bin to this time step first: weekly, 8-day, monthly, seasonal, yearly.")
+@click.option("--level", default=0.05, show_default=True, help="Level of the tests; intervals cover 1 - level.")
+@click.option("--fdr/--no-fdr", default=True, help="Control the false-discovery rate over a map.  [default: on]")
+@click.option("--power", default=0.9, show_default=True, help="Chance of detection behind the years to detect.")
+@click.option("--curves/--no-curves", default=None, help="Include the fit and its band.  [default: for one place]")
+@with_output
+def trend(
+    source: Source, output: Output, covariates: tuple[str, ...], known_shifts: tuple[str, ...], **options: Any
+) -> None:
+    """Fit a linear trend under autocorrelated noise, at a place or as a map.
+
+    Several files or folders are several sensors, fitted jointly with a shift for each later one.
+    """
+    from seatrend_dashboard.records import ALIGNED
+
+    options["known_shifts"] = dict(map(_known_shift, known_shifts))
+    record = source.record()
+    data = source.one(log=options["log"], record=record) if ALIGNED in source.sensor else source.sensors(record)
+    options["covariates"] = _covariates(covariates, source, record)
+    result = st.fit_trend(data, **options)
+    if output.json:
+        text = ""
+    elif result["slope"].ndim:
+        text = _map_text(result, saved=bool(output.out))
+    else:
+        text = _series_text(result, st.trend.compare_trends(data, **options))
+    output.emit(result, text)
+
+
+def _known_shift(text: str) -> tuple[str, tuple[float, float]]:
+    sensor, _, numbers = text.rpartition("=")
+    try:
+        shift, error = map(float, numbers.split(","))
+    except ValueError:
+        raise st.SeatrendError(f"--known-shifts {text} is not SENSOR=SHIFT,ERROR.") from None
+    return sensor, (shift, error)
+
+
+def _covariates(names: tuple[str, ...], source: Source, record: xr.Dataset) -> dict[str, xr.DataArray]:
+    from seatrend.results import notes_of
+    from seatrend_dashboard.records import SAMPLE, keep_sensors, open_record
+
+    found = {}
+    for text in names:
+        path, _, name = text.rpartition("#") if "#" in text and not Path(text).exists() else (text, "", "")
+        if text not in record.data_vars and (name or path.startswith(SAMPLE) or "/" in path or Path(path).exists()):
+            other = open_record([path])
+            note(notes_of(other))
+            values = st.variable(other, name or None)
+            values = st.period(values, source.start, source.end) if "lat" in values.dims else values
+        else:
+            values = keep_sensors(st.variable(record, text), source.sensor)
+        if values.name in found:
+            raise st.SeatrendError(f"Two covariates are named {values.name}; keep one.")
+        found[str(values.name)] = source.at_place(values) if "lat" in values.dims else values
+    return found
+
+
+def _series_text(result: xr.Dataset, comparison: xr.Dataset) -> str:
+    from seatrend_dashboard.verdicts import trend as verdicts
+
+    facts = verdicts.facts(result)
+    parts = [
+        "\n".join(
+            filter(None, [verdicts.sentence(result), verdicts.detail(result), verdicts.steps_sentence(comparison)])
+        ),
+        "\n".join(f"{name:<{max(map(len, facts))}}  {value}" for name, value in facts.items()),
+    ]
+    tables = [verdicts.sensor_table(result), verdicts.pair_table(result)] if "sensor" in result.dims else []
+    tables.append(verdicts.term_table(result))
+    if comparison.sizes["model"] > 1:
+        tables.append(verdicts.comparison_table(comparison))
+    return "\n\n".join([*parts, *(_table_text(table) for table in tables if len(table))])
+
+
+def _map_text(result: xr.Dataset, *, saved: bool) -> str:
+    from seatrend_dashboard.verdicts import trend as verdicts
+
+    summary = st.trend.summarise(result)
+    lines = [verdicts.map_sentence(summary), verdicts.unfitted(result)]
+    if summary["significant"]:
+        lines.append(f"\nSignificant slopes ({verdicts.scale_units(result)} a year):")
+        lines.append(_table_text(verdicts.summary_table({"Whole map": summary})))
+    if not saved:
+        lines.append("\nSave the map with --out FILE.nc, or pick a place with --at, --box or --polygon.")
+    return "\n".join(filter(None, lines))
+
+
+def _table_text(table: pd.DataFrame) -> str:
+    from seatrend_dashboard.wording import number
+
+    return table.to_string(index=False, float_format=number, na_rep="–")

@@ -1,0 +1,204 @@
+"""A trend, a map of trends and their terms, in sentences and tables."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seatrend.results import settings_of
+from seatrend_dashboard.wording import number, p_text, units_text
+
+_REASONS = {
+    "no_data": "no data",
+    "too_many_missing": "too many values missing",
+    "too_few_values": "too few values",
+    "constant": "constant",
+    "no_noise": "no noise",
+    "slope_not_identified": "trend confounded",
+    "sensors_identical": "sensors identical",
+    "not_converged": "not converged",
+}
+
+
+def signed(value: float, digits: int = 2) -> str:
+    return ("+" if value > 0 else "") + number(value, digits)
+
+
+def confidence(result: xr.Dataset) -> str:
+    return f"{100 * (1 - settings_of(result)['level']):g}%"
+
+
+def scale_units(result: xr.Dataset) -> str:
+    """The units of the fitted scale, in which shifts, steps and sigma are given."""
+    if settings_of(result)["log"]:
+        return "ln units"
+    return units_text(result["slope"].attrs["units"].removesuffix("year-1").strip()) or "units"
+
+
+def rate(result: xr.Dataset) -> tuple[str, str]:
+    """The variable in which people read the trend, and its units."""
+    if settings_of(result)["log"]:
+        return "percent_per_year", "% a year"
+    return "slope", f"{scale_units(result)} a year"
+
+
+def sentence(result: xr.Dataset) -> str:
+    """Such as "Falling 2.4 % a year, 95% interval 1.6 to 3.1"."""
+    name, units = rate(result)
+    value, low, high = (float(result[name + end]) for end in ("", "_low", "_high"))
+    interval = f"{confidence(result)} interval"
+    if not result["significant"]:
+        return f"No significant trend: {signed(value)} {units}, {interval} {signed(low)} to {signed(high)}."
+    least, most = sorted((abs(low), abs(high)))
+    # Enough figures to tell the interval's ends apart.
+    digits = int(np.clip(np.ceil(np.log10(most / (most - least))) + 1, 2, 6))
+    size, least_text, most_text = (number(x, digits) for x in (abs(value), least, most))
+    return f"{'Rising' if value > 0 else 'Falling'} {size} {units}, {interval} {least_text} to {most_text}."
+
+
+def detail(result: xr.Dataset) -> str:
+    """The p-value, what was fitted, and what a percentage means."""
+    settings = settings_of(result)
+    span = f"{result.attrs['time_coverage_start'][:7]} to {result.attrs['time_coverage_end'][:7]}"
+    terms = []
+    if "sensor" in result.dims:
+        terms.append(" and ".join(result["sensor"].values[result["sensor_used"].values]))
+    if count := len(settings["steps"]):
+        terms.append(f"{count} step{'s' * (count > 1)}")
+    terms += settings["covariates"]
+    text = f"{p_text(float(result['p_value']))}, from {int(result['n']):,} {settings['step']} values, {span}"
+    text += f", with {', '.join(terms)}." if terms else "."
+    percent = float(result["percent_per_year"])
+    if settings["log"]:
+        return f"{text} The percentage is compound, from a fit to the natural log."
+    return f"{text} That is {signed(percent)} % of the mean a year." if np.isfinite(percent) else text
+
+
+def facts(result: xr.Dataset) -> dict[str, str]:
+    units, years = scale_units(result), float(result["years_to_detect"])
+    items = {
+        f"Slope ({units} a year)": number(result["slope"].item()),
+        "Standard error": number(result["slope_se"].item()),
+        "p-value": number(result["p_value"].item(), 2),
+    }
+    if "sensor" not in result.dims:
+        items["Autocorrelation φ"] = number(result["phi"].item(), 2)
+        items[f"Noise σ ({units})"] = number(result["sigma"].item())
+    items["Years to detect"] = number(years) if years < 1000 else "over 1,000"
+    return items
+
+
+def map_sentence(summary: xr.Dataset) -> str:
+    """From ``seatrend.trend.summarise``."""
+    settings, pixels = settings_of(summary), int(summary["pixels"])
+    if not pixels:
+        return "No pixel could be fitted."
+    test = "a false-discovery rate of" if settings["fdr"] else "an uncorrected level of"
+    return (
+        f"{int(summary['significant']):,} of {pixels:,} pixels ({float(summary['share_significant']):.0%}) have a "
+        f"significant trend at {test} {100 * settings['level']:g}%: {int(summary['rising']):,} rising and "
+        f"{int(summary['falling']):,} falling."
+    )
+
+
+def reason_names(result: xr.Dataset) -> list[str]:
+    """The meaning of each code of ``reason``."""
+    return [_REASONS.get(name, name) for name in result["reason"].attrs["flag_meanings"].split()]
+
+
+def unfitted(result: xr.Dataset) -> str:
+    """How many pixels have no trend, and why; empty if all have one."""
+    names = reason_names(result)
+    counts = np.bincount(result["reason"].values.ravel(), minlength=len(names))
+    parts = [f"{count:,} {name}" for name, count in zip(names[1:], counts[1:], strict=True) if count]
+    return f"Pixels not fitted: {', '.join(parts)}." if parts else ""
+
+
+def summary_table(summaries: dict[str, xr.Dataset]) -> pd.DataFrame:
+    rows = [
+        {
+            "Region": name,
+            "Pixels": int(summary["pixels"]),
+            "Significant (%)": 100 * float(summary["share_significant"]),
+            "Median": float(summary["median"]),
+            "Minimum": float(summary["minimum"]),
+            "Maximum": float(summary["maximum"]),
+            "Std. deviation": float(summary["deviation"]),
+        }
+        for name, summary in summaries.items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def sensor_table(result: xr.Dataset) -> pd.DataFrame:
+    spans = zip(*(result[end].values.astype("M8[M]") for end in ("sensor_start", "sensor_end")), strict=True)
+    return pd.DataFrame(
+        {
+            "Sensor": result["sensor"].values,
+            "Record": [f"{start} to {end}" for start, end in spans],
+            "Coverage (%)": 100 * result["sensor_coverage"].values,
+            f"Shift ({scale_units(result)})": result["shift"].values,
+            "Standard error": result["shift_se"].values,
+            "φ": result["phi"].values,
+            "σ": result["sigma"].values,
+        }
+    )
+
+
+def pair_table(result: xr.Dataset) -> pd.DataFrame:
+    """The pairs of sensors that overlap."""
+    table = pd.DataFrame(
+        {
+            "Sensors": result["pair"].values,
+            "Correlation α": result["alpha"].values,
+            f"Drift ({scale_units(result)} a year)": result["drift"].values,
+            "Standard error": result["drift_se"].values,
+            "p-value": result["drift_p_value"].values,
+        }
+    )
+    return table[table["Correlation α"].notna()]
+
+
+def term_table(result: xr.Dataset) -> pd.DataFrame:
+    """The steps and the covariates' effects."""
+    settings, rows = settings_of(result), []
+    dates = [date[:7] if settings["step"] == "monthly" else date for date in settings["steps"]]
+    groups = {"step": [f"Step at {date}" for date in dates], "effect": [f"{x}, a unit" for x in settings["covariates"]]}
+    for key, names in groups.items():
+        for place, name in enumerate(names):
+            size, error, p_value = (result[key + part].values[place] for part in ("", "_se", "_p_value"))
+            row = {"Term": name, f"Size ({scale_units(result)})": size, "Standard error": error}
+            rows.append(row | ({"Change (%)": 100 * np.expm1(size)} if settings["log"] else {}) | {"p-value": p_value})
+    return pd.DataFrame(rows)
+
+
+def comparison_table(comparison: xr.Dataset) -> pd.DataFrame:
+    """From ``seatrend.trend.compare_trends``."""
+    name, units = rate(comparison)
+    return pd.DataFrame(
+        {
+            "Model": comparison["model"].values,
+            f"Trend ({units})": comparison[name].values,
+            f"{confidence(comparison)} low": comparison[f"{name}_low"].values,
+            f"{confidence(comparison)} high": comparison[f"{name}_high"].values,
+            "p-value": comparison["p_value"].values,
+            "Values": comparison["n"].values,
+        }
+    )
+
+
+def steps_sentence(comparison: xr.Dataset) -> str:
+    """What allowing for steps does to the trend; empty without any."""
+    if "Without steps" not in comparison["model"].values:
+        return ""
+    (name, units), plain, full = rate(comparison), comparison.sel(model="Without steps"), comparison.isel(model=0)
+    if np.isnan(plain[name]):
+        return ""
+    before = f"Without steps the trend is {signed(float(plain[name]))} {units} ({p_text(float(plain['p_value']))})"
+    width = f"the interval is {number(float(full['slope_se'] / plain['slope_se']), 2)} times as wide"
+    if plain["significant"] and not full["significant"]:
+        return f"{before}. With them {width}, and the trend can no longer be told from the changes of level."
+    if plain["significant"] and plain["slope"] * full["slope"] > 0:
+        return f"{before}. With them {width}, and the trend survives."
+    return f"{before}. With them it is {signed(float(full[name]))}, and {width}."
