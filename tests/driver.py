@@ -79,9 +79,12 @@ class Server:
                 return
         raise AssertionError(f"The server did not start:\n{self._log.read_text()}")
 
+    def log(self):
+        return self._log.read_text()
+
     def errors(self):
         """What the server has logged of errors since the last call."""
-        text = self._log.read_text()
+        text = self.log()
         text, self._read = text[self._read :], len(text)
         return text if re.search(r"Traceback|Error|ERROR", text) else ""
 
@@ -149,7 +152,8 @@ class Driver:
                 for (const _ of [1, 2]) {
                     await pause(60)
                     await Promise.race([window.seatrend.idle(), late])
-                    await Promise.race([Promise.all([...Bokeh.index.all_views()].map((view) => view.ready)), pause(9000)])
+                    const drawn = Promise.all([...Bokeh.index.all_views()].map((view) => view.ready))
+                    await Promise.race([drawn, pause(9000)])
                     await new Promise(requestAnimationFrame)
                 }
             }""",
@@ -218,9 +222,12 @@ class Driver:
 
     def choose(self, label, option):
         self.widget(label).get_by_role("combobox").click()
-        self.page.get_by_role("option", name=option).first.click()
+        items = self.visible(".MuiMenuItem-root")
+        items.first.wait_for()
+        exact = items.filter(has=self.page.get_by_text(option, exact=True))
+        (exact if exact.count() else items.filter(has_text=option)).first.click()
         self.page.keyboard.press("Escape")
-        self.page.get_by_role("listbox").wait_for(state="hidden")
+        items.first.wait_for(state="hidden")
         return self.settle()
 
     def pick(self, label, option):

@@ -1,6 +1,7 @@
 """Who may reach the server, and by which names."""
 
 import ipaddress
+import os
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ class Access:
     prefix: str = ""
 
     def __post_init__(self) -> None:
+        if self.password and self.password.endswith(".json") and not os.path.isfile(self.password):
+            raise SeatrendError(f"The password file {self.password} does not exist. Check the path.")
         if not self.is_loopback and not self.password and not self.no_password:
             raise SeatrendError(
                 f"Listening on {self.address or 'every address'} lets other machines in. Set a password with "

@@ -17,7 +17,7 @@ from seatrend_dashboard.controls import Control
 from seatrend_dashboard.jobs import Post, Runner
 from seatrend_dashboard.pages import pages
 from seatrend_dashboard.pages.base import Item
-from seatrend_dashboard.panels import NOTICE, PANEL, examples
+from seatrend_dashboard.panels import NOTICE, PANEL, data, examples, share
 from seatrend_dashboard.render.markup import Markup
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.state import State
@@ -29,6 +29,8 @@ from seatrend_dashboard.ui.widgets import Widgets
 from seatrend_dashboard.views import View
 
 PANELS: dict[str, tuple[str, Sequence[Item]]] = {
+    "data": ("Data", data.LAYOUT),
+    "share": ("Share", share.LAYOUT),
     "examples": ("Examples", examples.LAYOUT),
 }
 _THEME = {

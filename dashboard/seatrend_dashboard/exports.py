@@ -55,6 +55,6 @@ def _csv(scene: Scene, table: Table) -> str:
 
 
 def _picture(scene: Scene, figure: Figure, kind: str) -> bytes:
-    from seatrend_dashboard.render.holo import to_picture
+    from seatrend_dashboard.render.journal import to_picture
 
     return to_picture(figure, kind, provenance(scene))

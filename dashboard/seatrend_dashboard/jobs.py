@@ -241,7 +241,7 @@ class Runner:
         for job in self.jobs:
             job.stop()
         self.jobs = []
-        self.state.listeners.clear()
+        self.state.close()
 
     def _changed(self, changed: Iterable[Control[Any]]) -> None:
         self._changed_at = time.monotonic()

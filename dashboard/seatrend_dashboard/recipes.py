@@ -92,6 +92,8 @@ def as_python(scene: Scene, recipe: Recipe) -> str:
 
 
 def as_command(scene: Scene, recipe: Recipe) -> str:
+    if not recipe.command:
+        return "# Only the Python library computes this."
     words = ["seatrend", *recipe.command.split()]
     if recipe.data:
         reading = scene.read_options

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -35,6 +36,7 @@ class Visit:
     user: str = ""
     signatures: dict[Sources, Hashable] = field(default_factory=dict)
     opened: list[Sources] = field(default_factory=list)
+    uploaded: list[Path] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

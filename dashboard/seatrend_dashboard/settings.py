@@ -38,8 +38,8 @@ DATE_ORDER = Choice(
 MISSING = Text("missing", "Missing values", "", "More values that mean missing, with spaces between them.")
 TIME_COLUMN = Choice("time_column", "Time column", "", "The column that holds the dates.")
 VARIABLE = Choice("variable", "Variable", "", "The quantity to analyse.")
-START = Stored("start", "Start", "", parse=_date)
-END = Stored("end", "End", "", parse=_date)
+START = Stored("start", "Start", "", "The first date to analyse: 2003, 2003-06 or 2003-06-15.", parse=_date)
+END = Stored("end", "End", "", "The last date to analyse, included.", parse=_date)
 # None leaves the choice to the data: see Scene.log.
 LOG: Stored[bool | None] = Stored(
     "log",

@@ -1,5 +1,6 @@
 """One browser tab's settings. Everything on the page is derived from them."""
 
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -48,6 +49,11 @@ class State:
 
     def scene(self) -> Scene:
         return Scene(self.workspace, self.values, self.visit)
+
+    def close(self) -> None:
+        self.listeners.clear()
+        for folder in self.visit.uploaded:
+            shutil.rmtree(folder, ignore_errors=True)
 
     def update(self, changes: Changes) -> None:
         """Apply all of ``changes``, or none if one is wrong."""

@@ -9,13 +9,16 @@ from seatrend import SeatrendError, __version__
 from seatrend_dashboard import settings
 from seatrend_dashboard.controls import Changes, Control
 from seatrend_dashboard.pages import pages
+from seatrend_dashboard.panels import overlay
+from seatrend_dashboard.scene import Scene
 
 # A link leaves out settings that are at their defaults, so changing a default needs a new version and a migration.
 VIEW_FORMAT = 1
 
 
 def saved_controls() -> dict[str, Control[Any]]:
-    controls = [*settings.SHARED, *(control for page in pages().values() for control in page.controls)]
+    controls = [*settings.SHARED, overlay.OTHER, overlay.OTHER_VARIABLE]
+    controls += [control for page in pages().values() for control in page.controls]
     return {control.key: control for control in controls if control.saved}
 
 
@@ -25,6 +28,13 @@ class View:
 
     values: Changes
     problems: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, scene: Scene) -> "View":
+        """The scene's settings, with its record named even where that is the one that the server opens on."""
+        return cls(
+            {control: scene[control] for control in saved_controls().values()} | {settings.RECORD: scene.sources}
+        )
 
     @classmethod
     def parse(cls, text: str | bytes) -> "View":

@@ -28,9 +28,11 @@ def p_text(p_value: float) -> str:
 
 
 def units_text(units: str) -> str:
-    """ "mg m-3" as "mg m⁻³"."""
+    """Powers raised, as in mg m⁻³."""
     units = "" if units.strip() == "1" else units
-    return re.sub(r"(?<=[a-zA-Z])(?:\^|\*\*)?(-\d)(?![\w.])", lambda power: power[1].translate(_RAISED), units)
+    units = re.sub(r"^1e(-?\d)$", r"10^\1", units)
+    power = r"(?:(?<=[a-zA-Z])(?=-)|(?<=\bm)|(?<=\b[ck]m)|\^|\*\*)(-?\d)(?![\w.])"
+    return re.sub(power, lambda found: found[1].translate(_RAISED), units)
 
 
 def axis_label(data: xr.DataArray, *, log: bool = False) -> str:

@@ -94,9 +94,7 @@ class Workspace:
             if source not in self.named and (outside or not self.may_read(Path(source))):
                 raise _refusal(source)
         files = st.io.files_of(list(sources))
-        # A Zarr store is a folder, and a link may hide at any depth of it.
-        inner = [path for file in files if file.is_dir() for path in file.rglob("*") if path.is_symlink()]
-        for file in (*files, *inner):
+        for file in files:
             if not self.may_read(file):
                 raise _refusal(str(file))
         return hash(tuple((str(file), (stat := file.stat()).st_size, stat.st_mtime_ns) for file in files))

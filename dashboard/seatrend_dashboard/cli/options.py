@@ -201,6 +201,11 @@ def with_output(command: Command) -> Command:
         output = _gather(Output, given)
         if output.out and not output.out.absolute().parent.is_dir():
             raise st.SeatrendError(f"The folder of --out {output.out} does not exist. Create it first.")
+        files = [name for name in given["source"].data if not name.startswith("sample:")] if "source" in given else []
+        if output.out and files:
+            from seatrend.io.prepare import refuse_own_source
+
+            refuse_own_source(files, output.out)
         with progress_line() as progress, st.running(progress=progress, scheduler=output.scheduler):
             return command(output=output, **given)
 

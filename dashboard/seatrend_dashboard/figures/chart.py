@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from seatrend.errors import require_choice
 from seatrend_dashboard.controls import Changes
 from seatrend_dashboard.figures.style import DATA, Scale
 
@@ -172,8 +174,23 @@ class Figure:
     charts: Sequence[Chart]
     caption: str = ""
     columns: int = 1
+    synthetic: bool = field(default=False, kw_only=True)
 
     def holoviews(self, backend: Literal["bokeh", "matplotlib"] = "bokeh") -> Any:
         from seatrend_dashboard.render.holo import to_holoviews
 
         return to_holoviews(self, backend)
+
+    def save(self, path: str | Path) -> None:
+        """Write a journal figure: ``.png``, ``.svg`` or ``.pdf``."""
+        from seatrend.io.output import atomic
+        from seatrend_dashboard.render.journal import to_picture
+
+        require_choice("The file's ending", kind := Path(path).suffix.lower()[1:], ("png", "svg", "pdf"))
+        with atomic(path) as draft:
+            draft.write_bytes(to_picture(self, kind))
+
+    def _repr_svg_(self) -> str:
+        from seatrend_dashboard.render.journal import to_picture
+
+        return to_picture(self, "svg").decode()

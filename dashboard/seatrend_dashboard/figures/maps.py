@@ -26,6 +26,18 @@ def extent_of(data: xr.DataArray) -> Extent:
     return west, max(south, -90.0), east, min(north, 90.0)
 
 
+def extent_around(lon: np.ndarray, lat: np.ndarray) -> Extent:
+    """A box that shows scattered points and the coast around them."""
+    margin = max(0.15, 0.2 * float(max(np.ptp(lon), np.ptp(lat))))
+    west, south, east, north = lon.min() - 2 * margin, lat.min() - margin, lon.max() + 2 * margin, lat.max() + margin
+    return float(west), max(float(south), -90.0), min(float(east), float(west) + 360), min(float(north), 90.0)
+
+
+def outline(extent: Extent) -> list[np.ndarray]:
+    west, south, east, north = extent
+    return [np.array([(west, south), (east, south), (east, north), (west, north)])]
+
+
 def map_chart(
     values: xr.DataArray,
     scale: Scale,
@@ -47,11 +59,9 @@ def map_chart(
         dot_x, dot_y, marked = _sample(significant, view, MOST_DOTS)
         rows, columns = np.nonzero(marked > 0)
         dots = (dot_x[columns], dot_y[rows])
-    west, south, east, north = extent
-    sea = [np.array([(west, south), (east, south), (east, north), (west, north)])]
     land, shore = backdrop(extent, view)
     marks = [
-        Polygons(sea, colour=style.NO_DATA, label="No data"),
+        Polygons(outline(extent), colour=style.NO_DATA, label="No data"),
         land,
         Raster(x, y, cells, scale, framed=False),
         shore,

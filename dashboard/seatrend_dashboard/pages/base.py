@@ -41,6 +41,15 @@ class Inputs:
         self.controls = controls
 
 
+@dataclass(frozen=True)
+class Receiver:
+    """Takes uploads of any size up to ``limit`` bytes; ``receive`` gets each file's bytes by its name."""
+
+    label: str
+    receive: Callable[[Mapping[str, bytes]], Changes]
+    limit: int
+
+
 class Fold:
     """Items under a title that opens. They compute only while it is open, and in reports if ``reported``."""
 
@@ -48,7 +57,7 @@ class Fold:
         self.title, self.items, self.reported = title, items, reported
 
 
-Item = Section | Live | Inputs | Fold
+Item = Section | Live | Inputs | Fold | Receiver
 
 
 @dataclass(frozen=True)
@@ -143,7 +152,7 @@ class Page:
 
     def _items(self, reported: bool) -> Iterator[Section | Live | Inputs]:
         for item in self.layout:
-            if not isinstance(item, Fold):
+            if isinstance(item, Fold):
+                yield from item.items if item.reported or not reported else ()
+            elif not isinstance(item, Receiver):
                 yield item
-            elif item.reported or not reported:
-                yield from item.items

@@ -1,8 +1,10 @@
 """What the sidebar says of the open record."""
 
+import shlex
 from dataclasses import dataclass, field
 
 import seatrend as st
+from seatrend.pixelwise import is_lazy
 from seatrend.results import notes_of
 from seatrend.sensors import sensor_names
 from seatrend_dashboard import settings
@@ -63,10 +65,6 @@ def place(scene: Scene) -> Place | None:
     return scene.place
 
 
-def stations(scene: Scene) -> list[Block]:
-    return []
-
-
 def remarks(scene: Scene) -> list[Block]:
     try:
         record, aligned = scene.whole_record, scene.sensor == ALIGNED
@@ -75,6 +73,9 @@ def remarks(scene: Scene) -> list[Block]:
     shown: list[Block] = []
     if aligned:
         shown.append(Note("One-series tabs leave out the uncertainty of the shifts that align the sensors.", "warning"))
+    if is_lazy(scene.variable) and not scene.sources[0].endswith(".zarr"):
+        command = shlex.join(["seatrend", "prepare", *scene.sources[:3], "--out", "prepared.zarr"])
+        shown.append(Note(f"This record is read from disk at each click. To make that one read: {command}"))
     if notes := notes_of(record):
         label = f"{len(notes)} note{'s' * (len(notes) > 1)} on how this record was read"
         shown.append(Buttons([Button(label, {PANEL: "data"})]))

@@ -16,10 +16,23 @@ Clicked = Callable[[Chart, Any, float], None]
 _FONT = "Roboto, system-ui, sans-serif"
 _RULE = "#84909c"
 _AXIS = {
-    **{"axis_line_color": None, "minor_tick_line_color": None, "major_tick_line_color": _RULE},
+    **{"axis_line_color": _RULE, "minor_tick_line_color": None, "major_tick_line_color": _RULE},
     **{"major_tick_in": 0, "major_tick_out": 4, "major_label_standoff": 3, "major_label_text_font": _FONT},
     **{"axis_label_text_font": _FONT, "axis_label_text_font_size": "12px", "axis_label_text_font_style": "normal"},
 }
+# Bokeh's own log ticks are evenly spaced in value, and so bunched, on less than two decades.
+_LOG_TICKS = """
+const {start, end} = cb_data
+if (!(start > 0 && end > start && Number.isFinite(end))) return []
+const first = Math.floor(Math.log10(start)), count = Math.ceil(Math.log10(end)) - first + 1
+let ticks
+for (const steps of [[1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 4, 5, 7], [1, 1.2, 1.4, 1.7, 2, 2.5, 3, 4, 5, 6, 7, 8]]) {
+  ticks = Array.from({length: count}, (_, n) => steps.map((step) => step * 10 ** (first + n))).flat()
+  ticks = ticks.filter((tick) => tick >= start && tick <= end)
+  if (ticks.length >= 4) break
+}
+return ticks.length > 1 ? ticks : [0.1, 0.5, 0.9].map((share) => start + share * (end - start))
+"""
 _DEGREES = """
 const east = ((tick % 360) + 540) % 360 - 180
 if (sides == "SN" && Math.abs(tick) > 90) return ""
@@ -80,8 +93,7 @@ class LiveChart:
             lod_threshold=None,
             background_fill_color=None,
             border_fill_color=None,
-            outline_line_color=_RULE,
-            outline_line_alpha=0.5,
+            outline_line_color=None,
         )
         for grid, axis in zip(plot.grid, plot.axis, strict=True):
             grid.update(grid_line_color=_RULE, grid_line_alpha=0.18)
@@ -94,6 +106,7 @@ class LiveChart:
         plot.x_range.renderers = [*(time_range.renderers if time_range else ()), *framed]
         for axis, log in ((plot.xaxis, chart.log_x), (plot.yaxis, chart.log_y)):
             if log:
+                axis.ticker = models.CustomJSTicker(major_code=_LOG_TICKS)
                 axis.formatter = models.CustomJSTickFormatter(code="return String(Number(tick.toPrecision(3)))")
         self._bar = self._add_colour_bar() if chart.scale else None
         self._add_tools()
@@ -159,7 +172,7 @@ class LiveChart:
         size: dict[str, Any] = {"height": 10, "orientation": "horizontal"} if below else {"width": 10}
         bar = models.ColorBar(color_mapper=self._mapper(), padding=4, background_fill_color=None, **size)
         bar.update(title_text_font_style="normal", title_text_font=_FONT, title_text_font_size="12px", title_standoff=4)
-        bar.update(major_label_text_font=_FONT, major_tick_line_color=None, label_standoff=3)
+        bar.update(major_label_text_font=_FONT, major_tick_line_color=None, border_line_color=None)
         self.plot.add_layout(bar, "below" if below else "right")
         return bar
 

@@ -1,4 +1,4 @@
-"""Blocks as HTML, for the page and for reports. Every piece of text is escaped here and nowhere else."""
+"""Blocks as HTML, for the page and for reports. Every piece of text is escaped."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -71,7 +71,7 @@ def _paragraph(kind: str, text: str) -> str:
 
 
 class Markup:
-    """Writes HTML and gathers the ``actions`` that its buttons name. Without ``exports``, as in a report, it has none."""
+    """Writes HTML and gathers the ``actions`` that its buttons name. Without ``exports`` it writes for a report."""
 
     def __init__(self, exports: Exports | None = None) -> None:
         self.exports = exports

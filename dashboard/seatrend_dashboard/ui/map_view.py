@@ -92,7 +92,8 @@ class MapView(SectionView):
 
     def _rounded(self, *numbers: float) -> tuple[float, ...]:
         """As precise as a click is, and no more."""
-        assert self._bare and (extent := self._bare.charts[0].extent)
+        extent = self._bare.charts[0].extent if self._bare else None
+        assert extent
         view = (self.context.runner.state[VIEWPORT] or (extent, extent))[1]
         digits = int(np.clip(3 - np.floor(np.log10(min(view[2] - view[0], extent[2] - extent[0]))), 1, 5))
         return tuple(round(number, digits) for number in numbers)

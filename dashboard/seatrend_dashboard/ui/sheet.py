@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import panel_material_ui as pmui
+
 from seatrend_dashboard.blocks import Button
-from seatrend_dashboard.pages.base import Fold, Inputs, Item, Live
+from seatrend_dashboard.pages.base import Fold, Inputs, Item, Live, Receiver
 from seatrend_dashboard.render.markup import Markup
 from seatrend_dashboard.ui.html import Html
 from seatrend_dashboard.ui.section import Context, SectionView, column
@@ -24,8 +26,23 @@ class Sheet:
             return self.context.widgets.row(item.controls)
         if isinstance(item, Fold):
             return self._fold(item, shown)
+        if isinstance(item, Receiver):
+            return self._receiver(item)
         compute, live = (item.section, True) if isinstance(item, Live) else (item, False)
         return SectionView(self.context, compute, live=live, wanted=shown, siblings=self.sections).layout
+
+    def _receiver(self, receiver: Receiver) -> Any:
+        limits = {"max_file_size": receiver.limit, "max_total_file_size": receiver.limit}
+        widget = pmui.FileInput(label=receiver.label, multiple=True, size="small", margin=(8, 0), **limits)
+
+        def received(event: Any) -> None:
+            if widget.value:
+                files = dict(zip(widget.filename, widget.value, strict=True))
+                widget.param.update(value=None, filename=None, mime_type=None)
+                self.context.runner.act(partial(receiver.receive, files))
+
+        widget.param.watch(received, "value")
+        return widget
 
     def _fold(self, fold: Fold, shown: Callable[[], bool]) -> Any:
         runner = self.context.runner

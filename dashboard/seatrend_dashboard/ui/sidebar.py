@@ -12,8 +12,8 @@ from seatrend_dashboard.blocks import Block
 from seatrend_dashboard.controls import Changes, Control
 from seatrend_dashboard.jobs import Failure, Job, Run
 from seatrend_dashboard.pages import pages
-from seatrend_dashboard.pages.base import Inputs, Live
-from seatrend_dashboard.panels import NOTICE, PANEL, mapping, record
+from seatrend_dashboard.pages.base import Live
+from seatrend_dashboard.panels import NOTICE, PANEL, mapping, record, tables
 from seatrend_dashboard.places import Place
 from seatrend_dashboard.state import opening
 from seatrend_dashboard.ui.map_view import MapView
@@ -49,6 +49,9 @@ class Sidebar:
             **wide,
         )
         self._layer = pmui.Select(label="Map layer", description="What the map shows; each tab has its own.", **wide)
+        self._record.styles = {"flex": "3 1 0", "min-width": "0"}
+        variable = make(settings.VARIABLE)
+        variable.styles = {"flex": "2 1 0", "min-width": "0"}
         self._on_edit(self._record, lambda sources: {**opening(*sources), NOTICE: ()})
         self._on_edit(self._period, self._period_changes)
         self._on_edit(self._place, lambda text: mapping.picked(Place.typed(text)))
@@ -67,11 +70,11 @@ class Sidebar:
         self._truth = make(settings.TRUTH)
         self._sensor.visible = self._truth.visible = False
         self.layout = column(
-            _row(self._record, make(settings.VARIABLE)),
+            _row(self._record, variable),
             _row(self._period, make(settings.LOG)),
-            context.widgets.row(()).clone(self._sensor, self._truth),
+            _row(self._sensor, self._truth),
             self._grid_part,
-            Sheet(context, [Live(record.stations), Inputs(), Live(record.remarks)], lambda: True).layout,
+            Sheet(context, [Live(tables.pickers), Live(record.remarks)], lambda: True).layout,
         )
         context.runner.state.listeners.append(self._changed)
         self._changed({settings.TAB})

@@ -10,6 +10,8 @@ from seatrend_dashboard.blocks import Options
 from seatrend_dashboard.controls import Choice, Control, Many, Number, Slider, Switch
 from seatrend_dashboard.jobs import Runner
 
+_SHORT = {"& .MuiSelect-select": {"py": "5px"}, "& .MuiChip-root": {"height": "22px"}, "& label": {"top": "-2px"}}
+
 
 def _make(control: Control[Any], value: Any) -> Any:
     grow = {"flex": "1 1 170px", "min-width": "0", "max-width": "400px"}
@@ -26,7 +28,7 @@ def _make(control: Control[Any], value: Any) -> Any:
     if isinstance(control, Choice):
         return pmui.Select(**wide)
     if isinstance(control, Many):
-        return pmui.MultiChoice(**wide)
+        return pmui.MultiChoice(**{name: option for name, option in wide.items() if name != "size"}, sx=_SHORT)
     if isinstance(control, Switch) or not isinstance(control.default, str):
         return pmui.Switch(**shared, sx={"& .MuiFormControlLabel-label": {"fontSize": "14px"}})
     return pmui.TextInput(**wide)

@@ -1,0 +1,86 @@
+import json
+from urllib.parse import parse_qs
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as some
+
+import seatrend as st
+from seatrend_dashboard import settings
+from seatrend_dashboard.controls import Choice, Slider, Switch, Text
+from seatrend_dashboard.places import Place, from_geojson, to_geojson
+from seatrend_dashboard.views import View, saved_controls
+
+PLACES = (
+    Place("at", (-20.5, 170.25), "=buoy <b>"),
+    Place("box", (170.0, -25.0, -170.0, -15.0), "Across the dateline"),
+    Place("polygon", (0.0, 49.5, 0.25, 49.5, 0.1, 49.8), "Baie de l'Orne"),
+)
+
+
+def view_of(values, version=1):
+    return View.parse(json.dumps({"seatrend_view": version, "settings": values}))
+
+
+def values_for(control):
+    if isinstance(control, Slider):
+        whole = isinstance(control.default, int)
+        return some.integers(int(control.low), int(control.high)) if whole else some.floats(control.low, control.high)
+    if isinstance(control, Choice) and control.choices:
+        return some.sampled_from(list(control.choices))
+    if isinstance(control, Switch):
+        return some.booleans()
+    return some.text(max_size=8) if isinstance(control, Text) else some.just(control.default)
+
+
+@given(some.data())
+def test_a_file_and_a_link_give_back_every_setting(data):
+    values = {control: data.draw(values_for(control)) for control in saved_controls().values()}
+    values |= {settings.PLACE: PLACES[1], settings.REGIONS: PLACES, settings.WHERE: (("Lieu", "Bouée 7 & 8"),)}
+    view = View(values)
+    for text in (view.to_json(), parse_qs(view.to_query()[1:])["view"][0]):
+        restored = View.parse(text)
+        assert restored.complete == values
+        assert not restored.problems
+
+
+def test_wrong_settings_are_named_and_the_rest_is_kept():
+    view = view_of({"tab": "seasons", "colour": "red", "min_coverage": 999, "start": "soon", "place": {"kind": "at"}})
+    assert view.values == {settings.TAB: "seasons"}
+    for problem, word in zip(view.problems, ["colour", "999", "soon", "Place"], strict=True):
+        assert word in problem
+
+
+JSON = some.recursive(
+    some.none() | some.booleans() | some.integers() | some.floats() | some.text(max_size=5),
+    lambda inner: some.lists(inner, max_size=3) | some.dictionaries(some.text(max_size=5), inner, max_size=3),
+    max_leaves=6,
+)
+
+
+@given(JSON)
+def test_no_value_breaks_a_view(value):
+    view = view_of(dict.fromkeys(saved_controls(), value))
+    assert len(view.values) + len(view.problems) == len(saved_controls())
+    assert View.parse(view.to_json()).complete == view.complete
+
+
+def test_a_newer_format_is_said_and_other_files_are_refused():
+    assert "format 2" in view_of({"tab": "review"}, version=2).problems[0]
+    for text in ("", "[1]", '{"settings": {}}', b"\xff\xfe\x00"):
+        with pytest.raises(st.SeatrendError, match="not a saved"):
+            View.parse(text)
+
+
+def test_regions_go_through_geojson_and_back():
+    assert from_geojson(to_geojson(PLACES).encode()) == list(PLACES)
+    parts = [[[[0, 0], [1, 0], [1, 1], [0, 0]]], [[[5, 5, 0], [6, 5, 0], [6, 6, 0], [5, 5, 0]]]]
+    feature = {
+        "type": "Feature",
+        "properties": {"NAME": "Bay"},
+        "geometry": {"type": "MultiPolygon", "coordinates": parts},
+    }
+    assert [place.name for place in from_geojson(json.dumps(feature).encode())] == ["Bay (1)", "Bay (2)"]
+    for wrong in (b"lat,lon", b"[]", b'{"type": "LineString", "coordinates": [[0, 0], [1, 1]]}'):
+        with pytest.raises(st.SeatrendError):
+            from_geojson(wrong)
