@@ -1,0 +1,201 @@
+"""The whole analysis of a block of pixels: bin, prewhiten, test each season, and combine the seasons."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from seatrend.kendall._calibrated import Anomalies, Cycle
+from seatrend.kendall._scores import Scores, Tested, homogeneity_p, median, sen_limits, z_score
+from seatrend.kendall._seasons import Groups, Months, season_groups
+from seatrend.kendall._whitening import Whitener
+from seatrend.results import usable
+from seatrend.timeaxis import DAYS_PER_YEAR, TimeGrid
+
+METHODS = ("calibrated", "none", "pw", "pw-cor", "tfpw-y", "tfpw-ws", "vctfpw", "3pw")
+REASONS = ("fitted", "no_data", "too_few_values", "constant", "nothing_left_after_prewhitening")
+FITTED, NO_DATA, TOO_FEW, CONSTANT, NOTHING_LEFT = range(len(REASONS))
+AGREEMENTS = ("neither", "tfpw-y_only", "pw_only", "both")
+FEWEST_VALUES = 4
+_SWINGS_LEVEL = 0.01
+
+Arrays = dict[str, np.ndarray]
+
+
+def elapsed_years(grid: TimeGrid) -> np.ndarray:
+    """Real time since the first row, in years of 365.25 days."""
+    return (grid.times.astype("M8[us]") - grid.times[0].astype("M8[us]")) / np.timedelta64(1, "D") / DAYS_PER_YEAR
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The settings, as a block function. With no ``confidence`` it finds p-values alone."""
+
+    grid: TimeGrid
+    methods: tuple[str, ...]
+    months: Months
+    resolution: float | None
+    log: bool
+    level: float
+    confidence: float | None
+    homogeneity_level: float
+    ak1_level: float
+    by_season: bool
+
+    @cached_property
+    def years(self) -> np.ndarray:
+        return elapsed_years(self.grid)
+
+    @cached_property
+    def calendar_years(self) -> np.ndarray:
+        return self.grid.times.astype("M8[Y]").astype(np.int64).astype(float)
+
+    @cached_property
+    def seasons(self) -> Groups:
+        return season_groups(self.months, self.grid.times)
+
+    @property
+    def segmented(self) -> bool:
+        """Whether there are seasons other than the whole year."""
+        return len(next(iter(self.months.values()))) < 12
+
+    @property
+    def pixels_a_block(self) -> int:
+        return max(1, 40_000 // (len(self.grid.index) * len(self.methods)))
+
+    def __call__(self, block: np.ndarray) -> Arrays:
+        lost = np.count_nonzero(block <= 0, axis=1) * self.log
+        return self.of_rows(self.grid.fill(usable(block, log=self.log))) | {"lost_to_log": lost}
+
+    def of_rows(self, values: np.ndarray) -> Arrays:
+        """The results for values that are on the grid. What differs by method has the methods as its second axis."""
+        valid = ~np.isnan(values)
+        n, first, last = valid.sum(axis=1), valid.argmax(axis=1), len(self.years) - 1 - valid[:, ::-1].argmax(axis=1)
+        reason = np.select(
+            [
+                n == 0,
+                (n < FEWEST_VALUES) | (self.calendar_years[first] == self.calendar_years[last]),
+                np.fmax.reduce(values, axis=1) == np.fmin.reduce(values, axis=1),
+            ],
+            [NO_DATA, TOO_FEW, CONSTANT],
+        ).astype(np.int8)
+        fit = reason == FITTED
+        # Gaps and degenerate series travel as NaN, and end as a reason code.
+        with np.errstate(all="ignore"):
+            found = _Block(self, values[fit]).results()
+        whole = {}
+        for name, part in found.items():
+            whole[name] = np.full((len(values), *part.shape[1:]), np.nan if part.dtype.kind == "f" else 0, part.dtype)
+            whole[name][fit] = part
+            if name.endswith("reason"):
+                whole[name][~fit] = reason[~fit].reshape(-1, *[1] * (part.ndim - 1))
+        span = np.where(n > 0, (last - first + 1) / self.grid.step.per_year, 0)
+        return whole | {"n": n.astype(np.int32), "span": span}
+
+
+class _Block:
+    """Series that can be tested, and the steps that their methods share."""
+
+    def __init__(self, analysis: Analysis, values: np.ndarray) -> None:
+        self.analysis, self.values = analysis, values
+        self.whitener = Whitener(values, analysis.years, analysis.ak1_level)
+        self.median = median(values)
+        self.shared: Arrays = {"ak1": self.whitener.ak1, "ak1_significant": self.whitener.ak1_significant}
+        self._scored: dict[str, tuple[np.ndarray, Scores]] = {}
+        self._tested: dict[str, Tested] = {}
+
+    def results(self) -> Arrays:
+        each = [self._method(method) for method in self.analysis.methods]
+        stacked = {name: np.stack([one[name] for one in each], axis=1) for name in each[0]}
+        return stacked | self.shared | {"median": self.median}
+
+    def _method(self, method: str) -> Arrays:
+        analysis = self.analysis
+        year, seasons, season_p = self._calibrated() if method == "calibrated" else self._published(method)
+        failed = year["reason"] != FITTED
+        for name in ("slope", "slope_low", "slope_high", "p_value", "z"):
+            year[name] = np.where(failed, np.nan, year[name])
+        year |= self._percents(year)
+        year["intercept"] = median(self.values - year["slope"][:, None] * analysis.years)
+        if not analysis.segmented:
+            return year
+        year["homogeneity_p"] = homogeneity_p(seasons.z)
+        year["heterogeneous"] = year["homogeneity_p"] < analysis.homogeneity_level
+        if analysis.by_season:
+            n = seasons.scores.n
+            unfitted = [~np.isnan(season_p), n == 0, np.isnan(seasons.limits[..., 0])]
+            slopes = _named(seasons.limits)
+            year |= {f"season_{name}": values for name, values in (slopes | self._percents(slopes)).items()}
+            year |= {"season_p_value": season_p, "season_n": n.astype(np.int32)}
+            year["season_reason"] = np.select(unfitted, [FITTED, NO_DATA, TOO_FEW], CONSTANT).astype(np.int8)
+        return year
+
+    def _percents(self, slopes: Arrays) -> Arrays:
+        base = np.where(self.median > 0, self.median, np.nan)
+        names = {"percent_per_year": "slope", "percent_low": "slope_low", "percent_high": "slope_high"}
+        return {
+            name: 100 * (np.expm1(slopes[slope]) if self.analysis.log else (slopes[slope].T / base).T)
+            for name, slope in names.items()
+        }
+
+    def _calibrated(self) -> tuple[Arrays, Tested, np.ndarray]:
+        analysis = self.analysis
+        cycle = Cycle.of(analysis.grid)
+        anomalies = Anomalies.of(self.values, analysis.years, cycle)
+        options = analysis.resolution, analysis.confidence
+        whole = anomalies.test(analysis.years, Groups.whole(len(analysis.years)), *options)
+        seasons = anomalies.test(analysis.years, analysis.seasons, *options) if analysis.segmented else whole
+        self.shared |= {"phi": anomalies.phi, "slow_swings": anomalies.slow_swings_p(cycle) < _SWINGS_LEVEL}
+        p, too_few = whole.p[:, 0], np.isnan(whole.variance[:, 0]) | (whole.scores.n[:, 0] < FEWEST_VALUES)
+        year = _named(whole.limits[:, 0]) | {"p_value": p, "z": whole.z[:, 0]}
+        year |= {"s": whole.scores.s[:, 0], "s_variance": whole.variance[:, 0]}
+        year |= {"prewhitened": np.zeros(len(p), bool), "coarse_resolution": whole.scores.coarse}
+        year["reason"] = np.select([too_few, np.isnan(p)], [TOO_FEW, CONSTANT]).astype(np.int8)
+        return year, seasons, seasons.p
+
+    def _published(self, method: str) -> tuple[Arrays, Tested, np.ndarray]:
+        seasons = self._test("vctfpw" if method == "3pw" else method)
+        scores, season_p, coarse = seasons.scores, seasons.p, seasons.scores.coarse
+        s, variance = scores.s.sum(axis=1), scores.variance.sum(axis=1)
+        if method == "3pw":
+            pw, tfpw = self._score("pw")[1], self._score("tfpw-y")[1]
+            p_pw, p_tfpw, level = pw.yearly_p(), tfpw.yearly_p(), self.analysis.level
+            p, season_p = np.maximum(p_pw, p_tfpw), np.maximum(pw.season_p(), tfpw.season_p())
+            self.shared |= {"p_value_pw": p_pw, "p_value_tfpw_y": p_tfpw}
+            self.shared["agreement"] = (2 * (p_pw <= level) + (p_tfpw <= level)).astype(np.int8)
+            if self.analysis.segmented and self.analysis.by_season:
+                agreement = 2 * (pw.season_p() <= level) + (tfpw.season_p() <= level)
+                self.shared["season_agreement"] = agreement.astype(np.int8)
+            # The score that goes with p is that of the less significant test.
+            s = np.where(p_pw >= p_tfpw, pw.s.sum(axis=1), tfpw.s.sum(axis=1))
+            variance = np.where(p_pw >= p_tfpw, pw.variance.sum(axis=1), tfpw.variance.sum(axis=1))
+            coarse = coarse | pw.coarse | tfpw.coarse
+        else:
+            p = scores.yearly_p()
+        prewhitened = self.whitener.applied & (method != "none")
+        year = _named(median(seasons.limits)) | {"p_value": p, "z": z_score(s, variance)}
+        year |= {"s": s, "s_variance": variance, "prewhitened": prewhitened, "coarse_resolution": coarse}
+        failures = [~np.isnan(p) & scores.pairs.any(axis=1), prewhitened & ~coarse, ~scores.pairs.any(axis=1)]
+        year["reason"] = np.select(failures, [FITTED, NOTHING_LEFT, TOO_FEW], CONSTANT).astype(np.int8)
+        return year, seasons, season_p
+
+    def _score(self, method: str) -> tuple[np.ndarray, Scores]:
+        if method not in self._scored:
+            analysis, series = self.analysis, self.whitener.series(method)
+            scores = Scores.of(series, analysis.calendar_years, analysis.seasons, analysis.resolution)
+            self._scored[method] = series, scores
+        return self._scored[method]
+
+    def _test(self, method: str) -> Tested:
+        if method not in self._tested:
+            analysis, (series, scores) = self.analysis, self._score(method)
+            z = special.ndtri((1 + analysis.confidence) / 2) if analysis.confidence else np.nan
+            reach = np.where(scores.pairs > 0, z * np.sqrt(scores.variance), np.nan)
+            limits = sen_limits(series, analysis.years, analysis.seasons, scores.n, reach)
+            self._tested[method] = Tested(scores, scores.variance, scores.season_p(), limits)
+        return self._tested[method]
+
+
+def _named(limits: np.ndarray) -> Arrays:
+    return {"slope": limits[..., 0], "slope_low": limits[..., 1], "slope_high": limits[..., 2]}

@@ -1,0 +1,102 @@
+"""Seasons: which rows of a record are compared with one another."""
+
+import calendar
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from seatrend.errors import SeatrendError
+
+Seasons = int | str | Mapping[str, Iterable[int]] | Iterable[str | Iterable[int]]
+Months = dict[str, tuple[int, ...]]
+
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_STANDARD: dict[int, Months] = {
+    1: {"year": tuple(range(1, 13))},
+    4: {"DJF": (12, 1, 2), "MAM": (3, 4, 5), "JJA": (6, 7, 8), "SON": (9, 10, 11)},
+    12: {name: (month,) for month, name in enumerate(_MONTHS, 1)},
+}
+_HOW = "Give 1, 4, 12, or months for each season, as in 'monsoon=6-9 dry=10-5'."
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Disjoint sets of rows, as the kernels take them: group g is ``rows[starts[g]:starts[g + 1]]``."""
+
+    rows: np.ndarray
+    starts: np.ndarray
+
+    @classmethod
+    def of(cls, labels: np.ndarray, count: int) -> "Groups":
+        """From each row's group number; a negative one leaves the row out."""
+        rows = np.argsort(labels, kind="stable")
+        return cls(rows, np.searchsorted(labels[rows], np.arange(count + 1)))
+
+    @classmethod
+    def whole(cls, size: int) -> "Groups":
+        return cls(np.arange(size), np.array([0, size]))
+
+
+def parse_seasons(seasons: Seasons) -> Months:
+    """Each season's name and months, from any of the ways to give them."""
+    if isinstance(seasons, Mapping):
+        named = [(str(name), _months(months)) for name, months in seasons.items()]
+    else:
+        items: list = seasons.split() if isinstance(seasons, str) else _listed(seasons)
+        if len(items) == 1 and str(items[0]).isdigit():
+            if int(items[0]) not in _STANDARD:
+                raise SeatrendError(f"seasons is {items[0]}. {_HOW}")
+            return _STANDARD[int(items[0])]
+        if any(isinstance(item, Integral) for item in items):
+            raise SeatrendError(f"seasons is {seasons}, which could be one season or several. {_HOW}")
+        named = [_named(item) for item in items]
+    used = [month for _, months in named for month in months]
+    if not named:
+        raise SeatrendError(f"No season was given. {_HOW}")
+    if twice := [month for month in used if used.count(month) > 1]:
+        raise SeatrendError(f"{calendar.month_name[twice[0]]} is given twice; a month belongs to one season at most.")
+    if len(dict(named)) < len(named):
+        raise SeatrendError("Two seasons have the same name; give each its own.")
+    return dict(named)
+
+
+def _listed(items: object) -> list:
+    return list(items) if isinstance(items, Iterable) else [items]
+
+
+def _named(item: str | Iterable[int]) -> tuple[str, tuple[int, ...]]:
+    name, _, text = item.rpartition("=") if isinstance(item, str) else ("", "", "")
+    months = _months(text if isinstance(item, str) else item)
+    names = [_MONTHS[month - 1] for month in months]
+    run = len(months) > 1 and (np.diff(months) % 12 == 1).all()
+    return name or (f"{names[0]}-{names[-1]}" if run else ",".join(names)), months
+
+
+def _months(given: str | Iterable[int]) -> tuple[int, ...]:
+    months: list[int] = []
+    for part in given.split(",") if isinstance(given, str) else _listed(given):
+        span = re.fullmatch(r"0?(1[0-2]|[1-9])(?:-0?(1[0-2]|[1-9]))?", str(part).strip())
+        if not span:
+            raise SeatrendError(f"{part!r} is not a month from 1 to 12, or a span of them. {_HOW}")
+        first, last = int(span[1]), int(span[2] or span[1])
+        months += [(first - 1 + k) % 12 + 1 for k in range((last - first) % 12 + 1)]
+    if not months:
+        raise SeatrendError(f"A season has no months. {_HOW}")
+    return tuple(months)
+
+
+def splits_rows(months: Months, months_a_row: int) -> bool:
+    """Whether a season starts or ends inside a row of a seasonal (3) or yearly (12) step."""
+    blocks = _STANDARD[{3: 4, 12: 1}.get(months_a_row, 12)].values()
+    return any(0 < len(set(block) & set(season)) < len(block) for block in blocks for season in months.values())
+
+
+def season_groups(months: Months, times: np.ndarray) -> Groups:
+    """Rows by season, each by the month of its time stamp."""
+    season_of = np.full(12, -1)
+    for number, members in enumerate(months.values()):
+        season_of[np.array(members) - 1] = number
+    return Groups.of(season_of[times.astype("M8[M]").astype(np.int64) % 12], len(months))

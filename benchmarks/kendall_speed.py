@@ -1,0 +1,75 @@
+"""Mann-Kendall beside the authors' own package, and the memory that a long daily series takes."""
+
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import mannkendall
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.signal import lfilter
+
+import seatrend as st
+from timing import Row, seconds, show
+
+RESOLUTION = 0.01  # the package slows down as this gets finer; this is the value in its authors' tests
+
+# The rise in peak memory is measured in a fresh process, because tracemalloc does not see a kernel's arrays.
+_MEMORY = """
+import resource, sys, seatrend as st
+sys.path.insert(0, {folder!r})
+from kendall_speed import record
+peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+st.mann_kendall(record(1, 1100, "D")[0], method="all")
+series, before = record(1, 14610, "D")[0], peak()
+st.mann_kendall(series, method="all")
+print(peak() - before)
+"""
+
+
+def record(pixels: int, steps: int, frequency: str) -> xr.DataArray:
+    """Seasonal series with AR(1) noise, a trend and 5% gaps. Every one of them calls for prewhitening."""
+    random = np.random.default_rng(0)
+    time = pd.date_range("1985", periods=steps, freq=frequency)
+    years = (time - time[0]).days.values / 365.25
+    values = lfilter([1], [1, -0.5], random.normal(size=(pixels, steps))) + np.sin(2 * np.pi * years) + 0.03 * years
+    values[random.random(values.shape) < 0.05] = np.nan
+    return xr.DataArray(values, {"time": time}, ("pixel", "time"))
+
+
+def package(series: xr.DataArray, seasons: int) -> None:
+    times = series.indexes["time"]
+    rows = [times.month % seasons == season for season in range(seasons)]
+    with warnings.catch_warnings(action="ignore"):
+        mannkendall.mk_temp_aggr([times[r].to_pydatetime() for r in rows], [series.values[r] for r in rows], RESOLUTION)
+
+
+def rows() -> list[Row]:
+    cube, daily = record(4000, 300, "MS"), record(1, 3652, "D")[0]
+    peer = seconds(lambda: [package(series, 12) for series in cube[:3]], repeats=2) / 3
+    three = seconds(lambda: st.mann_kendall(cube, method="3pw", seasons=12, resolution=RESOLUTION)) / len(cube)
+    calibrated = seconds(lambda: st.mann_kendall(cube)) / len(cube)
+    one = seconds(lambda: st.mann_kendall(daily, method="3pw", resolution=RESOLUTION), repeats=5)
+    code = _MEMORY.format(folder=str(Path(__file__).parent))
+    grown = int(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)
+    every_slope = 8 * 14610 * 14609 / 2
+    return [
+        Row("3PW map, 12 seasons, 25 years of months, a series", three, "mannkendall", peer, 600),
+        Row("Calibrated map, the same series", calibrated, "mannkendall's 3PW", peer, 600),
+        Row("3PW, one daily series of 10 years", one, "mannkendall", seconds(lambda: package(daily, 1), 1), 200),
+        Row(
+            "Rise in peak memory: all eight methods, one daily series of 40 years",
+            grown / 2**20,
+            "its pairwise slopes",
+            every_slope / 2**20,
+            0.1,
+            at_most=True,
+            unit="MiB",
+        ),
+    ]
+
+
+if __name__ == "__main__":
+    show(rows())

@@ -1,0 +1,206 @@
+"""Mann-Kendall results in plain sentences and tables."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from seatrend.results import settings_of
+from seatrend_dashboard.wording import number, p_text, units_text
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+METHOD = "prewhitening"
+NAMES = {
+    "calibrated": "Calibrated",
+    "none": "Plain MK",
+    "pw": "PW",
+    "pw-cor": "PW-cor",
+    "tfpw-y": "TFPW-Y",
+    "tfpw-ws": "TFPW-WS",
+    "vctfpw": "VCTFPW",
+    "3pw": "3PW",
+}
+SHRUNK = ("pw", "vctfpw", "3pw")
+_EAGER = ("none", "tfpw-y")
+_AGREEMENTS = (
+    "neither PW ({pw}) nor TFPW-Y ({tfpw}) finds a trend",
+    "TFPW-Y finds a trend ({tfpw}) but PW does not ({pw}), so it counts as a TFPW-Y false positive",
+    "PW finds a trend ({pw}) but TFPW-Y does not ({tfpw}), so it counts as a PW false positive",
+    "both PW ({pw}) and TFPW-Y ({tfpw}) find the trend, so it is significant",
+)
+
+
+def of_method(result: xr.Dataset, method: str) -> xr.Dataset:
+    """One method's part of a result that may hold several."""
+    return result.sel({METHOD: method}, drop=True) if METHOD in result.dims else result
+
+
+def methods_of(result: xr.Dataset) -> list[str]:
+    return [str(name) for name in result[METHOD].values] if METHOD in result.dims else [settings_of(result)["method"]]
+
+
+def slope_names(result: xr.Dataset) -> tuple[str, str, str]:
+    """The slope and its limits as they are best shown: in percent for a log, else in the data's units."""
+    if settings_of(result)["log"]:
+        return "percent_per_year", "percent_low", "percent_high"
+    return "slope", "slope_low", "slope_high"
+
+
+def slope_units(result: xr.Dataset) -> str:
+    if settings_of(result)["log"]:
+        return "% a year"
+    return f"{units_text(result['slope'].attrs['units'].removesuffix('year-1').strip())} a year".strip()
+
+
+def headline(result: xr.Dataset, method: str) -> str:
+    """Such as "Falling 2.4 % a year, 90% limits 1.6 to 3.1 (Calibrated, p < 0.001)."."""
+    one, name = of_method(result, method), NAMES[method]
+    if one["reason"]:
+        return f"No test by {name}: {reason_text(one['reason'])}."
+    slope, low, high = (float(one[name]) for name in slope_names(result))
+    limits, test = f"{100 * settings_of(result)['confidence']:g}% limits", f"{name}, {p_text(float(one['p_value']))}"
+    units = slope_units(result)
+    # Heavy ties can leave the median slope at zero though the test is significant.
+    if not one["significant"] or slope * float(one["s"]) <= 0:
+        finding = "A significant trend of unclear size" if one["significant"] else "No significant trend"
+        return f"{finding} ({test}): slope {number(slope)} {units}, {limits} {number(low)} to {number(high)}."
+    if slope < 0:
+        low, high = -high, -low
+    direction = "Rising" if slope > 0 else "Falling"
+    return f"{direction} {number(abs(slope))} {units}, {limits} {number(low)} to {number(high)} ({test})."
+
+
+def reason_text(reason: xr.DataArray) -> str:
+    return str(reason.attrs["flag_meanings"].split()[int(reason)]).replace("_", " ")
+
+
+def percent_text(result: xr.Dataset, method: str) -> str:
+    """The slope in percent of the median, where the headline gives it in units."""
+    percent = float(of_method(result, method)["percent_per_year"])
+    if settings_of(result)["log"] or np.isnan(percent):
+        return ""
+    return f"The slope is {number(percent)} % of the median a year."
+
+
+def agreement_text(result: xr.Dataset) -> str:
+    """3PW's verdict."""
+    if "agreement" not in result or of_method(result, "3pw")["reason"]:
+        return ""
+    pw, tfpw = (p_text(float(result[name])) for name in ("p_value_pw", "p_value_tfpw_y"))
+    if not of_method(result, "3pw")["prewhitened"]:
+        return (
+            f"3PW: ak1 ({number(float(result['ak1']), 2)}) calls for no prewhitening, so it is the plain test ({pw})."
+        )
+    return f"3PW: {_AGREEMENTS[int(result['agreement'])].format(pw=pw, tfpw=tfpw)}."
+
+
+def cautions(result: xr.Dataset, method: str) -> list[str]:
+    """What is known to be wrong with this method on this series."""
+    one, name, sentences = of_method(result, method), NAMES[method], []
+    if method in SHRUNK and one["prewhitened"]:
+        sentences.append(f"{name}'s slope and limits are shrunk towards zero by the prewhitening; do not quote them.")
+    if method in _EAGER and one["ak1_significant"] and one["ak1"] > 0 and one["significant"]:
+        sentences.append(f"{name} finds too many trends in autocorrelated series such as this one.")
+    if one.get("heterogeneous"):
+        p = p_text(float(one["homogeneity_p"]))
+        sentences.append(f"The seasons' trends differ ({p}), so one yearly slope does not describe them all.")
+    return sentences
+
+
+def methods_table(result: xr.Dataset) -> pd.DataFrame:
+    methods = methods_of(result)
+    return _table(result, "Method", [NAMES[method] for method in methods])
+
+
+def scan_table(result: xr.Dataset, dim: str, title: str) -> pd.DataFrame:
+    """A row for each time step or period, and each method if there are several."""
+    methods = methods_of(result)
+    table = _table(result, title, np.repeat(result[dim].values, len(methods)).tolist())
+    if len(methods) > 1:
+        table.insert(1, "Method", [NAMES[method] for method in methods] * result.sizes[dim])
+    return table.assign(
+        ak1=np.repeat(result["ak1"].values, len(methods)), N=np.repeat(result["n"].values, len(methods))
+    )
+
+
+def _table(result: xr.Dataset, title: str, rows: list) -> pd.DataFrame:
+    slope, low, high = (result[name].values.ravel() for name in slope_names(result))
+    p, significant = result["p_value"].values.ravel(), result["significant"].values.ravel()
+    columns = {title: rows, f"Slope ({slope_units(result)})": slope, "Lower limit": low, "Upper limit": high}
+    if not settings_of(result)["log"]:
+        columns["% of median a year"] = result["percent_per_year"].values.ravel()
+    return pd.DataFrame(
+        columns | {"p": p, "Significant": np.where(np.isnan(p), "–", np.where(significant, "yes", "no"))}
+    )
+
+
+def seasons_table(result: xr.Dataset, method: str) -> pd.DataFrame:
+    one = of_method(result, method)
+    slope, low, high = (one[f"season_{name}"].values for name in slope_names(result))
+    p = one["season_p_value"].values
+    marks = np.where(p <= settings_of(result)["level"], "yes", "no")
+    reasons = [reason_text(reason) for reason in one["season_reason"]]
+    columns = {"Season": one["season"].values, f"Slope ({slope_units(result)})": slope}
+    columns |= {"Lower limit": low, "Upper limit": high, "p": p, "Significant": np.where(np.isnan(p), reasons, marks)}
+    return pd.DataFrame(columns | {"N": one["season_n"].values})
+
+
+def homogeneity_text(result: xr.Dataset, method: str) -> str:
+    one = of_method(result, method)
+    if "homogeneity_p" not in one or np.isnan(p := float(one["homogeneity_p"])):
+        return ""
+    return f"The seasons' trends {'differ' if one['heterogeneous'] else 'do not differ significantly'} ({p_text(p)})."
+
+
+def trust_text(rates: xr.Dataset, method: str) -> str:
+    """What the simulation of trendless series says of one method."""
+    one, level, name = of_method(rates, method), settings_of(rates)["level"], NAMES[method]
+    if not one["n_tested"]:
+        return f"{name} could not test the simulated series."
+    judgement = "about right"
+    # The simulation's own phi is an estimate, so a small excess proves nothing.
+    if one["rate_low"] > 1.3 * level:
+        judgement = "too often, so its p is too small here"
+    elif one["rate_high"] < 0.6 * level:
+        judgement = "too seldom, so it may also miss real trends here"
+    return (
+        f"{name} found a trend in {100 * float(one['rate']):.1f}% of {int(one['n_tested']):,} series like this one "
+        f"that have none, where {100 * level:g}% is intended: {judgement}."
+    )
+
+
+def trust_table(rates: xr.Dataset) -> pd.DataFrame:
+    columns = {"False positives (%)": "rate", "Lower 95% limit": "rate_low", "Upper 95% limit": "rate_high"}
+    methods = {"Method": [NAMES[method] for method in methods_of(rates)]}
+    return pd.DataFrame(methods | {title: 100 * rates[name].values for title, name in columns.items()})
+
+
+def map_text(result: xr.Dataset, method: str) -> str:
+    one, settings = of_method(result, method), settings_of(result)
+    tested, marked, s = int((one["reason"].values == 0).sum()), one["significant"].values, one["s"].values
+    if not tested:
+        return f"{NAMES[method]}: no pixel has enough values to test."
+    rule = f"{'a false-discovery rate' if settings['fdr'] else 'a level'} of {100 * settings['level']:g}%"
+    return (
+        f"{NAMES[method]}: {marked.sum():,} of {tested:,} pixels ({marked.sum() / tested:.0%}) have a significant "
+        f"trend at {rule}; {(marked & (s > 0)).sum():,} rise and {(marked & (s < 0)).sum():,} fall."
+    )
+
+
+def disagreement_text(table: xr.Dataset) -> str:
+    differing, tested = int(table["disagree"].sum()), int(table["n_tested"])
+    share = differing / max(tested, 1)
+    return f"The methods disagree on significance at {differing:,} of {tested:,} pixels ({share:.0%})."
+
+
+def disagreement_table(table: xr.Dataset) -> pd.DataFrame:
+    """The paper's Table 3: the percent of pixels significant by a column's method and not by the row's."""
+    names = [NAMES[method] for method in methods_of(table)]
+    percent = np.where(np.eye(len(names)), np.nan, table["extra_percent"].values)
+    return pd.DataFrame(
+        {"Reference": names, "Significant": table["n_found"].values} | dict(zip(names, percent.T, strict=True))
+    )
