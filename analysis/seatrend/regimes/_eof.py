@@ -85,7 +85,13 @@ def decompose(
     if np.vdot(train, train) <= 1e-24 * len(train) * (area @ level**2):
         raise SeatrendError(f"{name} does not vary in the training period, so it has no EOFs.")
     n_modes = min(n_modes, *train.shape)
-    converged = seen.all() or _fill(train, ~seen, n_modes)
+    converged = True
+    if not seen.all():
+        line = np.column_stack([np.ones(len(years)), years * detrend])
+        converged, removed = _fill(train, ~seen, line[:n_train][scenes], n_modes)
+        removed /= np.sqrt(area)
+        level, slope = level + removed[0], slope + removed[1]
+        anomaly -= line @ removed
     strength, directions = _leading(train, n_modes)
     real = strength > 1e-7 * strength[0]
     strength, patterns = strength[real], directions[real] / np.sqrt(area)
@@ -93,7 +99,7 @@ def decompose(
     fraction = strength**2 / np.vdot(train, train)
     coefficients = _project(anomaly, area, patterns, noise=max(1 - fraction.sum(), 1e-9) / fraction)
     filled = float(1 - seen.mean())
-    return Modes(reason, area, level, slope, years, anomaly, patterns, coefficients, fraction, filled, bool(converged))
+    return Modes(reason, area, level, slope, years, anomaly, patterns, coefficients, fraction, filled, converged)
 
 
 def _leading(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -108,14 +114,19 @@ def _leading(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     return strength[order], directions[order]
 
 
-def _fill(matrix: np.ndarray, gaps: np.ndarray, count: int, rounds: int = 100) -> bool:
+def _fill(
+    matrix: np.ndarray, gaps: np.ndarray, line: np.ndarray, count: int, rounds: int = 100
+) -> tuple[bool, np.ndarray]:
     """Replace the gaps by the leading modes' reconstruction until it settles (Beckers and Rixen 2003).
 
     Each round takes one step of subspace iteration instead of a whole decomposition. Weak modes are shrunk by the
     remainder's variance, without which they grow without bound in pixels that are seldom seen.
+    Clouds bias each pixel's mean and trend, so each round removes the filled pixels' regression on the columns of
+    ``line``. Returns whether it settled, and the coefficients removed.
     """
     directions = _leading(matrix, count)[1]
     holes, scale = np.flatnonzero(gaps), np.vdot(matrix, matrix)
+    regress, removed = np.linalg.pinv(line), np.zeros((line.shape[1], matrix.shape[1]))
     for done in range(rounds):
         report(done / rounds)
         basis = np.linalg.qr(matrix @ directions.T)[0]
@@ -125,9 +136,12 @@ def _fill(matrix: np.ndarray, gaps: np.ndarray, count: int, rounds: int = 100) -
         guess = ((basis @ turn * shrunk) @ directions).take(holes)
         change = guess - matrix.take(holes)
         matrix.put(holes, guess)
+        bias = regress @ matrix
+        matrix -= line @ bias
+        removed += bias
         if change @ change < 1e-6 * scale:
-            return True
-    return False
+            return True, removed
+    return False, removed
 
 
 def _project(anomaly: np.ndarray, area: np.ndarray, patterns: np.ndarray, *, noise: np.ndarray) -> np.ndarray:

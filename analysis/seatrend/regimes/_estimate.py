@@ -46,9 +46,17 @@ def climb(design: Design, start: Parameters, *, tolerance: float = TOLERANCE, it
     return Run(parameters, trace[:done], weights, means, collapsed, done < iterations)
 
 
+def _continued(design: Design, run: Run, *, tolerance: float, iterations: int) -> Run:
+    further = climb(design, run.parameters, tolerance=tolerance, iterations=iterations)
+    return replace(further, trace=np.append(run.trace[:-1], further.trace))
+
+
 def estimate(design: Design, *, starts: int, seed: int) -> Run:
     """The best optimum found, with its regimes in order of rising mean response."""
-    best = _optima(design, starts, seed)[0]
+    found = _optima(design, starts, seed)[0]
+    # The paper's tolerance can stop EM on a plateau, where the curvature gives misleading standard errors.
+    polished = _continued(design, found, tolerance=TOLERANCE / 100, iterations=300)
+    best = replace(polished, converged=found.converged) if polished.merit >= found.merit else found
     order = np.argsort(best.means)
     by_regime = best.weights[order], best.means[order], best.collapsed[order]
     return Run(best.parameters.ordered(order), best.trace, *by_regime, best.converged)
@@ -79,8 +87,7 @@ def _optima(design: Design, starts: int, seed: int) -> list[Run]:
         if any(other.merit[0] for other in finished) and done >= max(FINALISTS, starts // 7):
             break
         report(0.7 + 0.3 * done / len(screened))
-        further = climb(design, run.parameters)
-        finished.append(replace(further, trace=np.append(run.trace[:-1], further.trace)))
+        finished.append(_continued(design, run, tolerance=TOLERANCE, iterations=MOST_ITERATIONS))
     return sorted(finished, key=lambda run: run.merit, reverse=True)
 
 

@@ -9,23 +9,35 @@ from scipy.special import ndtri
 from seatrend._jit import kernel
 
 FEWEST_SCORED = 5
+# With an AR term, y takes a few steps to settle after a switch, so one normal a regime makes intervals too wide.
+AGES = 4
 
 
 @kernel
 def _advance(state: Array, moves: Array, t: int, forcing: Array, noise: Array, memory: Array, out: Array) -> None:
-    """Carry P(regime k), E[y; regime k] and E[y^2; regime k], the rows of ``state``, on to step ``t``."""
-    at = t if len(moves) > 1 else 0
-    for k in range(len(memory)):
-        share, first, second = 0.0, 0.0, 0.0
-        for last in range(len(memory)):
-            move = moves[at, last, k]
-            share += state[0, last] * move
-            first += state[1, last] * move
-            second += state[2, last] * move
+    """Carry P(part), E[y; part] and E[y^2; part], the rows of ``state``, on to step ``t``.
+
+    Part k * ages + a is regime k, entered a steps ago; the last age holds all longer stays.
+    """
+    count, at = len(memory), t if len(moves) > 1 else 0
+    ages = state.shape[1] // count
+    out.fill(0.0)
+    for last in range(count):
+        for row in range(3):
+            total = 0.0
+            for age in range(ages):
+                held = state[row, last * ages + age]
+                out[row, last * ages + min(age + 1, ages - 1)] += held * moves[at, last, last]
+                total += held
+            for k in range(count):
+                if k != last:
+                    out[row, k * ages] += total * moves[at, last, k]
+    for k in range(count):
         g, phi = forcing[t, k], memory[k]
-        out[0, k] = share
-        out[1, k] = share * g + phi * first
-        out[2, k] = share * (g * g + noise[t, k]) + 2 * g * phi * first + phi * phi * second
+        for part in range(k * ages, (k + 1) * ages):
+            share, first, second = out[0, part], out[1, part], out[2, part]
+            out[1, part] = share * g + phi * first
+            out[2, part] = share * (g * g + noise[t, k]) + 2 * g * phi * first + phi * phi * second
 
 
 @kernel
@@ -67,17 +79,19 @@ def _quantile(parts: Array, probability: float, normal: float, guess: float) -> 
 @kernel
 def _forecast(
     y: Array, filtered: Array, moves: Array, forcing: Array, noise: Array, memory: Array,
-    tail: float, normal: float, out: Array,
+    ages: int, tail: float, normal: float, out: Array,
 ) -> None:  # fmt: skip
     n, count = filtered.shape
-    origin, state, ahead, parts = np.zeros((3, count)), np.zeros((3, count)), np.zeros((3, count)), np.ones((3, count))
+    size = count * ages
+    origin, state, ahead, parts = np.zeros((3, size)), np.zeros((3, size)), np.zeros((3, size)), np.ones((3, size))
     started = False
     for t in range(n - 1):
         if not math.isnan(y[t]):
             started = True
+            origin.fill(0.0)
             for k in range(count):
-                origin[0, k], origin[1, k] = filtered[t, k], filtered[t, k] * y[t]
-                origin[2, k] = origin[1, k] * y[t]
+                for row in range(3):
+                    origin[row, (k + 1) * ages - 1] = filtered[t, k] * y[t] ** row
         elif started:
             _advance(origin, moves, t, forcing, noise, memory, ahead)
             origin, ahead = ahead, origin
@@ -88,18 +102,19 @@ def _forecast(
             _advance(state if lead else origin, moves, target, forcing, noise, memory, ahead)
             state, ahead = ahead, state
             mean, square = 0.0, 0.0
-            for k in range(count):
+            for k in range(size):
                 mean += state[1, k]
                 square += state[2, k]
             sd = math.sqrt(max(square - mean * mean, 0.0))
             out[0, target, lead], out[1, target, lead] = mean, sd
             if len(out) == 2:
                 continue
-            for k in range(count):
+            for k in range(size):
                 parts[0, k] = state[0, k] if state[0, k] > 1e-9 else 0.0
                 if parts[0, k]:
                     parts[1, k] = state[1, k] / state[0, k]
-                    parts[2, k] = 1 / math.sqrt(max(state[2, k] / state[0, k] - parts[1, k] ** 2, noise[target, k]))
+                    variance = state[2, k] / state[0, k] - parts[1, k] ** 2
+                    parts[2, k] = 1 / math.sqrt(max(variance, noise[target, k // ages]))
             # The forecast of the same target from one step earlier is usually the closest guess at hand.
             earlier = lead + 1 < out.shape[2] and lead > 1 and not math.isnan(out[2, target, lead + 1])
             for side in range(2):
@@ -117,12 +132,13 @@ def propagate(
     """Mean, standard deviation and, given a ``level``, interval bounds, each by (target step, lead).
 
     In regime k, y_t = forcing[t, k] + memory[k] y_(t-1) + noise of variance noise[t, k]. Where y is missing at an
-    origin, the moments run on from the last value seen. The interval is that of a mixture with one normal a regime,
-    which is exact one step after an observation and at every lead without an AR term.
+    origin, the moments run on from the last value seen. The interval is that of a mixture with one normal for each
+    regime and time since entering it: exact one step after an observation, and at every lead without an AR term.
     """
     out = np.full((2 if level is None else 4, len(y), leads), np.nan)
     tail = (1 - (level or 0.5)) / 2
-    _forecast(y, filtered, moves, forcing, noise, memory, tail, -float(ndtri(tail)), out)
+    ages = AGES if level and memory.any() else 1
+    _forecast(y, filtered, moves, forcing, noise, memory, ages, tail, -float(ndtri(tail)), out)
     return out
 
 
