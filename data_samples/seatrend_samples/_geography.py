@@ -85,7 +85,9 @@ class Geography:
 def patches(table: list[Patch]) -> np.ndarray:
     """The sum of Gaussian patches, which wrap round the date line."""
     lat, lon, height, width, size = np.array(table).T[..., None]
-    return (size * np.exp(-(((LAT - lat) / height) ** 2))).T @ np.exp(-((((LON - lon + 180) % 360 - 180) / width) ** 2))
+    down = size * np.exp(-(((LAT - lat) / height) ** 2))
+    across = np.exp(-((((LON - lon + 180) % 360 - 180) / width) ** 2))
+    return np.einsum("py,px->yx", down, across)
 
 
 def belt(lat: float, height: float) -> np.ndarray:
