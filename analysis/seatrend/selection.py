@@ -276,8 +276,10 @@ def parse_polygon(text: str) -> Sequence[tuple[float, float]] | dict[str, Any]:
 def _from_geojson(path: Path) -> Sequence[tuple[float, float]] | dict[str, Any]:
     import shapely
 
+    raw = path.read_bytes()
     try:
-        content = shapely.from_geojson(json.dumps(json.loads(path.read_bytes())))
+        # Only the corners are used, so a name in some old code page does no harm.
+        content = shapely.from_geojson(json.dumps(json.loads(raw.decode(json.detect_encoding(raw), "replace"))))
     except (ValueError, RecursionError, shapely.errors.ShapelyError):
         raise SeatrendError(f"{path.name} is not GeoJSON. Export the region as GeoJSON, in degrees.") from None
     areas = [_geometry(part) for part in shapely.get_parts(content) if part.area]

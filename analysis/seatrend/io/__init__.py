@@ -4,9 +4,9 @@ from typing import Any
 
 from seatrend.io._describing import describe
 from seatrend.io._reading import read, variable
-from seatrend.io._sources import files_of
+from seatrend.io._sources import files_of, is_grid
 
-__all__ = ["describe", "files_of", "read", "stations", "variable"]
+__all__ = ["describe", "files_of", "is_grid", "read", "stations", "variable"]
 
 
 def __getattr__(name: str) -> Any:
