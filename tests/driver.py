@@ -117,10 +117,10 @@ _PLOT = """([name, index]) => [...Bokeh.index.all_views()]
 
 
 class Driver:
-    """One browser tab. Every action waits until the server has shown its result."""
+    """One browser tab. While ``patient``, every action waits until the server has shown its result."""
 
     def __init__(self, browser, server, settings=None, *, size=(1366, 768), dark=False, url=None, wait=True):
-        self.server, self.problems = server, []
+        self.server, self.problems, self.patient = server, [], True
         self.context = browser.new_context(viewport={"width": size[0], "height": size[1]})
         self.page = self.context.new_page()
         self.page.set_default_timeout(PATIENCE / 4)
@@ -143,6 +143,8 @@ class Driver:
         route.abort()
 
     def settle(self):
+        if not self.patient:
+            return self
         self.page.wait_for_function("() => window.seatrend", timeout=PATIENCE)
         self.page.evaluate(
             """async (patience) => {

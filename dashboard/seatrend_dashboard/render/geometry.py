@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from seatrend_dashboard.figures.chart import Band, Bars, Mark, Polygons, Raster, Rules
+from seatrend_dashboard.figures.chart import Band, Bars, Chart, Mark, Polygons, Raster, Rules
 
 
 def columns(*values: Any) -> list[np.ndarray]:
@@ -44,3 +44,29 @@ def raster_edges(raster: Raster) -> tuple[float, float, float, float]:
     x, y = np.asarray(raster.x, float), np.asarray(raster.y, float)
     half_x, half_y = ((axis[-1] - axis[0]) / (len(axis) - 1) / 2 if len(axis) > 1 else 0.5 for axis in (x, y))
     return x[0] - half_x, y[0] - half_y, x[-1] + half_x, y[-1] + half_y
+
+
+def limits_of(chart: Chart) -> list[tuple[Any, Any] | None]:
+    """The x and y ranges that show every framed mark, as the page's plots choose them."""
+    across: list[Any] = []
+    upright: list[Any] = []
+    for mark in chart.marks:
+        if not mark.framed or is_empty(mark):
+            continue
+        if isinstance(mark, Bars | Raster):
+            left, bottom, right, top = bar_edges(mark) if isinstance(mark, Bars) else raster_edges(mark)
+            across, upright = [*across, left, right], [*upright, bottom, top]
+        else:
+            across += [getattr(mark, name, None) for name in ("x", "x0", "x1", "start", "end")]
+            upright += [getattr(mark, name, None) for name in ("y", "y0", "y1", "low", "high")]
+    return [chart.x_range or _padded(across, 0.015, chart.log_x), chart.y_range or _padded(upright, 0.05, chart.log_y)]
+
+
+def _padded(parts: list[Any], margin: float, log: bool) -> tuple[Any, Any] | None:
+    values = np.concatenate([np.ravel(part) for part in parts if part is not None] or [np.empty(0)])
+    values = values[np.isfinite(values)]
+    values = np.log(values[values > 0]) if log else values
+    if not values.size or (low := values.min()) == (high := values.max()):
+        return None
+    limits = (low - (high - low) * margin, high + (high - low) * margin)
+    return (np.exp(limits[0]), np.exp(limits[1])) if log else limits

@@ -12,7 +12,7 @@ import numpy as np
 from seatrend_dashboard.figures import chart as marks
 from seatrend_dashboard.figures.chart import Chart, Figure
 from seatrend_dashboard.figures.style import Scale
-from seatrend_dashboard.render.geometry import band_outlines, bar_edges, columns, is_empty, raster_edges
+from seatrend_dashboard.render.geometry import band_outlines, bar_edges, columns, is_empty, limits_of, raster_edges
 
 MATPLOTLIB_MARKERS = {"circle": "o", "square": "s", "triangle": "^", "inverted_triangle": "v", "diamond": "d", "x": "x"}
 # A screen pixel in printer's points, at the width of a journal's page.
@@ -33,7 +33,7 @@ def to_overlay(chart: Chart, backend: str) -> hv.Overlay:
     _load(backend)
     drawing = _Drawing(backend == "bokeh")
     elements = [
-        element.opts(backend=backend, apply_ranges=mark.framed, show_legend=bool(element.label), **style)
+        element.opts(backend=backend, show_legend=bool(element.label), **style)
         for mark in chart.marks
         if not is_empty(mark)
         for element, style in drawing.elements(mark)
@@ -41,7 +41,7 @@ def to_overlay(chart: Chart, backend: str) -> hv.Overlay:
     options: dict[str, Any] = {"title": _title(chart.title), "xlabel": chart.x_label, "ylabel": chart.y_label}
     options |= {"logx": chart.log_x, "logy": chart.log_y}
     options |= {"width": 760, "height": chart.height + 40, "legend_position": "right"} if drawing.bokeh else {}
-    for axis, ticks, limits in (("x", chart.x_ticks, chart.x_range), ("y", chart.y_ticks, chart.y_range)):
+    for axis, ticks, limits in zip("xy", (chart.x_ticks, chart.y_ticks), limits_of(chart), strict=True):
         options |= {f"{axis}ticks": list(ticks.items())} if ticks and not (axis == "x" and chart.dated) else {}
         options |= {f"{axis}lim": limits} if limits else {}
     if chart.extent:
@@ -82,8 +82,7 @@ class _Drawing:
                 gaps = np.full(len(x0), np.nan)
                 yield hv.Curve((np.c_[x0, x1, x1].ravel(), np.c_[y0, y1, gaps].ravel())), stroke
             case marks.Rules():
-                for at in columns(mark.y if mark.x is None else mark.x)[0]:
-                    yield (hv.HLine if mark.x is None else hv.VLine)(at), stroke
+                yield hv.HLines(*columns(mark.y)) if mark.x is None else hv.VLines(*columns(mark.x)), stroke
             case marks.Points():
                 x, y, size = columns(mark.x, mark.y, mark.size)
                 yield hv.Scatter((x, y, size.astype(float)), "x", ["y", "size"]), self._marker(mark)
@@ -97,8 +96,7 @@ class _Drawing:
                 outline = (np.c_[left, left, right, right].ravel(), np.repeat(bottom, 4), heights)
                 yield hv.Area(outline, vdims=["y", "high"]), fill
             case marks.Shades():
-                for start, end in zip(*columns(mark.start, mark.end), strict=True):
-                    yield hv.VSpan(start, end), fill
+                yield hv.VSpans(tuple(columns(mark.start, mark.end))), fill
             case marks.Labels():
                 yield hv.Labels((*columns(mark.x, mark.y), list(mark.text)), ["x", "y"], "text"), self._text(mark)
             case marks.Raster():

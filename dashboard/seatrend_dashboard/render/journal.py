@@ -16,7 +16,7 @@ import numpy as np
 from matplotlib import cm, colors, dates, lines, patches, ticker
 from matplotlib.figure import Figure as Canvas
 
-from seatrend_dashboard.figures.chart import Chart, Figure, Mark, Points, Stroke
+from seatrend_dashboard.figures.chart import Bars, Chart, Figure, Lines, Mark, Points, Raster, Stroke
 from seatrend_dashboard.render.geometry import is_empty
 from seatrend_dashboard.render.holo import MATPLOTLIB_MARKERS, to_overlay
 
@@ -50,7 +50,9 @@ def _draw(figure: Figure, *, synthetic: bool) -> Canvas:
     grid = canvas.add_gridspec(len(rows), across, height_ratios=heights)
     panels = [canvas.add_subplot(grid[divmod(number, across)]) for number in range(len(charts))]
     for chart, axes in zip(charts, panels, strict=True):
-        _draw_chart(chart, canvas, axes)
+        _draw_marks(chart, canvas, axes)
+    for chart, axes in zip(charts, panels, strict=True):
+        _label(chart, canvas, axes)
     if dated := [axes for chart, axes in zip(charts, panels, strict=True) if chart.dated]:
         limits = np.array([axes.get_xlim() for axes in dated])
         for axes in dated:
@@ -80,21 +82,28 @@ def _stretch(chart: Chart) -> float:
     return 1 / math.cos(math.radians((chart.extent[1] + chart.extent[3]) / 2))
 
 
-def _draw_chart(chart: Chart, canvas: Canvas, axes: Any) -> None:
-    # Labels are set below: HoloViews would read them as format strings.
+def _draw_marks(chart: Chart, canvas: Canvas, axes: Any) -> None:
     bare = replace(chart, title="", x_ticks=None, y_ticks=None)
-    overlay = to_overlay(bare, "matplotlib").opts(backend="matplotlib", show_legend=False, padding=(0.02, 0.06))
-    hv.Store.registry["matplotlib"][hv.Overlay](overlay, fig=canvas, axis=axes).initialize_plot()
+    if chart.dated:
+        limits = chart.x_range and tuple(dates.date2num(chart.x_range))
+        bare = replace(bare, marks=[_in_days(mark) for mark in chart.marks if not is_empty(mark)], x_range=limits)
+    overlay = to_overlay(bare, "matplotlib").opts(backend="matplotlib", show_legend=False)
+    hv.Store.renderers["matplotlib"].get_plot(overlay, fig=canvas, axis=axes)
+
+
+def _label(chart: Chart, canvas: Canvas, axes: Any) -> None:
     axes.set_aspect(_stretch(chart) if chart.extent else "auto", adjustable="box")
     axes.set_title(chart.title, loc="left")
     if not chart.extent:
         axes.set_xlabel(chart.x_label)
         axes.set_ylabel(textwrap.fill(chart.y_label, max(16, chart.height // 8)))
         axes.grid(linewidth=0.3, alpha=0.5)
-        axes.set_axisbelow(True)
+        axes.xaxis.set_zorder(-1)
+        axes.yaxis.set_zorder(-1)
     for axis, ticks, log in ((axes.xaxis, chart.x_ticks, chart.log_x), (axes.yaxis, chart.y_ticks, chart.log_y)):
         if ticks:
-            axis.set_ticks(list(ticks), list(ticks.values()))
+            places = np.array(list(ticks))
+            axis.set_ticks(dates.date2num(places) if places.dtype.kind == "M" else places, list(ticks.values()))
             axis.set_minor_locator(ticker.NullLocator())
         elif log:
             low, high = axis.get_view_interval()
@@ -107,13 +116,31 @@ def _draw_chart(chart: Chart, canvas: Canvas, axes: Any) -> None:
     if scale := chart.scale:
         norm = (colors.LogNorm if scale.log else colors.Normalize)(scale.low, scale.high)
         shades = cm.ScalarMappable(norm, colors.ListedColormap(list(scale.colours)))
-        bar = canvas.colorbar(shades, cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+        bar = canvas.colorbar(shades, cax=axes.inset_axes((1.02, 0, 0.025, 1)), extend=_clipped(chart))
         bar.set_label(textwrap.fill(scale.label, max(24, chart.height // 7)))
         if scale.names:
             bar.set_ticks(range(len(scale.names)), labels=scale.names)
         elif scale.log:
             bar.set_ticks(scale.log_ticks, labels=[f"{tick:g}" for tick in scale.log_ticks])
+        elif scale.high - scale.low >= 3:
+            bar.locator = ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=True)
         bar.minorticks_off()
+
+
+def _clipped(chart: Chart) -> Any:
+    """Which ends of the colour bar have values beyond them."""
+    mark = next(mark for mark in chart.marks if isinstance(mark, Raster | Lines))
+    values = np.asarray(mark.values, float)
+    return ("neither", "min", "max", "both")[(values < mark.scale.low).any() + 2 * (values > mark.scale.high).any()]
+
+
+def _in_days(mark: Mark) -> Mark:
+    """Dates as Matplotlib's own numbers: HoloViews cannot mix them with rules and spans on that back end."""
+    across = {name: getattr(mark, name, None) for name in ("x", "x0", "x1", "start", "end")}
+    days: dict[str, Any] = {name: dates.date2num(np.asarray(x)) for name, x in across.items() if x is not None}
+    if isinstance(mark, Bars):
+        days["width"] = np.asarray(mark.width, "m8[s]") / np.timedelta64(1, "D")
+    return replace(mark, **days)
 
 
 def _handle(mark: Mark) -> Any:

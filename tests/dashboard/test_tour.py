@@ -1,0 +1,60 @@
+"""Every tab on every sample, every example, and a hurried user."""
+
+import random
+
+import pytest
+
+from driver import Driver, Server, make_scene
+from seatrend_dashboard import settings
+from seatrend_dashboard.blocks import Verdict
+from seatrend_dashboard.pages import pages
+from seatrend_dashboard.places import Place
+from seatrend_dashboard.workspace import title_of
+from seatrend_samples import SAMPLES
+
+pytestmark = pytest.mark.browser
+
+
+def test_every_tab_opens_on_every_sample_and_so_does_every_example(dashboard):
+    page = dashboard()
+    for name, sample in SAMPLES.items():
+        page.choose("Record", title_of((f"sample:{name}",)))
+        for tab in settings.TABS.values():
+            text = page.tab(tab).text
+            assert "Something went wrong" not in text
+            assert ("Synthetic data" in text) == sample.synthetic
+            offered = page.page.get_by_role("button", name="Open ").count()
+            assert page.visible(".verdict").count() or offered, (name, tab, text)
+            page.check()
+        page.tab("Trends")
+    examples = [tab for tab in pages().values() if tab.example]
+    assert len(examples) >= 5
+    for tab in examples:
+        page.tab("Examples").click(f"Open in {tab.title}")
+        assert tab.example.guide in page.text
+        assert page.verdict
+        assert not page.visible(".note.error").count()
+
+
+def test_a_hurried_user_ends_with_the_right_numbers(browser, shared):
+    files = {"seine": shared / "data/grids/seine/chl.nc", "oman": shared / "data/grids/oman"}
+    places = {"seine": ["49.65, -0.48", "49.5, -0.9", "-0.5, 49.5, 0.25, 49.8"], "oman": ["24.52, 58.52", "25, 58"]}
+    tabs = ["trends", "seasons", "prewhitening"]
+    with Server(files.values()) as server, Driver(browser, server, {"record": [str(files["seine"])]}) as page:
+        chance, record, page.patient = random.Random(4), "seine", False
+        for _ in range(16):
+            match chance.choice(["record", "place", "tab"]):
+                case "record":
+                    record = "oman" if record == "seine" else "seine"
+                    page.choose("Record", files[record].name)
+                case "place":
+                    page.type("Place", chance.choice(places[record]))
+                case "tab":
+                    page.tab(settings.TABS[chance.choice(tabs)])
+        page.patient = True
+        place = Place.typed(page.settle().value("Place"))
+        scene = make_scene(files[record], changes={settings.PLACE: place})
+        for tab in tabs:
+            expected = next(block for block in pages()[tab].sections()[0](scene) if isinstance(block, Verdict))
+            assert page.tab(settings.TABS[tab]).verdict == expected.text
+        assert not page.visible(".stale").count()
