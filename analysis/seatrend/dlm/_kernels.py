@@ -45,8 +45,8 @@ def deviance(
     """Minus the concentrated log-likelihood, up to a constant, and its exact gradient in ``ratios``.
 
     ``ratios`` holds the slope's and the season's variances, then the extra variance at each sample of ``where``:
-    outliers first, then shifts. ``work`` is (samples, states + 4); its last two columns come back holding each
-    innovation and its precision. The gradient is that of Koopman and Shephard (1992).
+    outliers first, then shifts. ``work`` is scratch space, shaped (samples, states + 4).
+    The gradient is that of Koopman and Shephard (1992).
     """
     n, m = z.shape
     noise, jump, error, precision = m, m + 1, m + 2, m + 3
@@ -286,3 +286,29 @@ def smooth(
         for j in range(m):
             big_n[j, 1] += gaps[i] * big_n[j, 0]
     return innovations, variances, means, covariances, scores
+
+
+@kernel
+def recursive_residuals(white: np.ndarray) -> np.ndarray:
+    """One-step errors of column 0 on the other columns, by Givens rotations; NaN where a row only fixes a state."""
+    n, m = white.shape
+    triangle, row, errors = np.zeros((m, m)), np.zeros(m), np.full(n, np.nan)
+    for i in range(n):
+        size = 0.0
+        for j in range(m):
+            row[j] = white[i, j]
+            size += abs(row[j]) if j else 0.0
+        used = False
+        for j in range(1, m):
+            if triangle[j, j] == 0 and abs(row[j]) <= 1e-10 * size:
+                continue
+            used = triangle[j, j] == 0
+            radius = math.sqrt(triangle[j, j] ** 2 + row[j] ** 2)
+            cos, sin = triangle[j, j] / radius, row[j] / radius
+            for k in range(m):
+                triangle[j, k], row[k] = cos * triangle[j, k] + sin * row[k], cos * row[k] - sin * triangle[j, k]
+            if used:
+                break
+        if not used:
+            errors[i] = row[0]
+    return errors

@@ -87,6 +87,7 @@ class Smoothed:
     covariances: np.ndarray
     scores: np.ndarray  # u of the noise and r of the level
     information: np.ndarray  # their variances, D and N
+    white: np.ndarray  # whitened innovations of the data and of each first state
     squares: float
     log_det: float
 
@@ -125,7 +126,6 @@ class Model:
         z[:, 1] = 0.0
         gaps = np.diff(series.index[series.seen], prepend=series.index[0]).astype(float)
         where = np.searchsorted(series.seen, self.outliers + self.shifts).astype(np.int64)
-        self._problem = (y, z, gaps, where, len(self.outliers))
         # Each unit is about the smallest ratio that the data could tell from zero.
         units = np.array([300 / (n * series.steps**3), 10 / (n * series.steps), *np.ones(len(where))])
         ceiling = np.arcsinh(np.sqrt(np.array([LARGEST_RATIO] * 2 + [1e14] * len(where)) / units))
@@ -133,7 +133,7 @@ class Model:
         work, best, lowest = np.empty((n, series.states + 4)), np.full(len(units), np.inf), np.inf
         for start in np.minimum(starts * [weeks**3, weeks * (series.states > 2)], 3.0):
             x = np.arcsinh(np.sqrt(np.concatenate([start, np.full(len(where), 9.0)]) / units))
-            value, settled = _kernels.minimise(*self._problem, units, ceiling, x, best, work)
+            value, settled = _kernels.minimise(y, z, gaps, where, len(self.outliers), units, ceiling, x, best, work)
             if value < lowest - 1e-7 or np.isinf(best[0]):
                 best, lowest, self.settled = x, value, settled
         self.ratios = units * np.sinh(best) ** 2
@@ -160,6 +160,7 @@ class Model:
             covariances + means[..., 1:] @ means[..., 1:].transpose(0, 2, 1),
             mixed[..., 0],
             scores[..., -1] - np.einsum("ijk,ijk->ij", mixed[..., 1:], mixed[..., 1:]),
+            white,
             float(np.sum((white @ mix[:, 0]) ** 2)),
             float(np.log(variances).sum() - 2 * np.log(np.diag(root)).sum()),
         )
@@ -188,18 +189,6 @@ class Model:
 
     def innovations(self) -> np.ndarray:
         """Standardised one-step errors by row, without those that only served to find the first state."""
-        series, y = self.series, self._problem[0]
-        work = np.empty((len(y), series.states + 4))
-        _kernels.deviance(*self._problem, self.ratios, np.empty(len(self.ratios)), work)
-        errors, precision = work[:, -2], work[:, -1]
-        standard = errors * np.sqrt(precision * (len(y) - series.states) / np.sum(errors**2 * precision))
-        if series.layout.season == "factor":
-            # A factor starts up at its first sample, however late that comes; one more sample finds the slope.
-            starting = np.unique(series.index[series.seen] % series.layout.step.per_year, return_index=True)[1]
-            standard[starting] = np.nan
-            standard[np.argmin(np.isnan(standard))] = np.nan
-        else:
-            standard[np.unique(series.index[series.seen], return_index=True)[1][: series.states]] = np.nan
-        by_row = np.full(len(series.y), np.nan)
-        by_row[series.seen] = standard
+        seen, by_row = self.series.seen, np.full(len(self.series.y), np.nan)
+        by_row[seen] = _kernels.recursive_residuals(self.smoothed.white[seen]) / np.sqrt(self.variance)
         return by_row

@@ -218,17 +218,15 @@ def _tabulate(
         "note",
     ]
     frame[texts] = frame[texts].fillna("")
-    shown = frame[
-        ["station"] * bool(each) + ["variable", "n_samples", "V", "contribution", "outliers", "shifts", "note"]
-    ]
-    table = shown.rename(columns={"n_samples": "samples"}).to_string(
-        index=False, na_rep="", float_format="{:.0f}".format
-    )
+    shown = frame[["station"] * bool(each) + ["variable", "n_samples", "V", "contribution", "outliers", "shifts"]]
+    table = shown.rename(columns={"n_samples": "samples"}).to_string(index=False, na_rep="", float_format="%.0f")
+    remarks = [f"{row['station']} {row['variable']}: {row['note']}".strip() for row in rows if row["note"]]
     result = frame.drop(columns=["V", "contribution"]).rename(columns={"variable": "name"}).to_xarray()
     origin = data.copy().rename(None)
     origin.attrs = {key: value for key, value in data.attrs.items() if key in INHERITED}
     lead = "Observation variance V, and its non-structural contribution to the 95% limits of an observation."
-    return finish(result, origin, method="dynamic linear models", settings=options), f"{lead}\n\n{table}"
+    text = "\n".join([lead, "", table, "", *remarks]).rstrip()
+    return finish(result, origin, method="dynamic linear models", settings=options), text
 
 
 def _named(record: xr.Dataset, asked: dict[str, dict[str, Any]], *, strict: bool) -> dict[str, dict[str, Any]]:

@@ -46,8 +46,10 @@ def change_units(result: xr.Dataset) -> str:
 
 def variance_text(result: xr.Dataset) -> str:
     units = units_text(result.variables["observed"].attrs["units"])
-    scale = f"{result.attrs['logarithm']} {units}".strip()
-    return number(figure(result, "observation_variance")) + (f" ({scale})²" if scale else "")
+    variance, logarithm = number(figure(result, "observation_variance")), result.attrs["logarithm"]
+    if not units:
+        return f"{variance} in {logarithm} units" if logarithm else variance
+    return f"{variance} ({f'{logarithm} {units}'.strip()})²"
 
 
 def contribution_text(result: xr.Dataset) -> str:
@@ -62,9 +64,10 @@ def trend_text(result: xr.Dataset) -> str:
     best, low, high = (change(result, slope + side * 1.96 * error) for side in (0, -1, 1))
     rate = f"{change_units(result)} a year".strip()
     shifts = "shifts aside, " if result.variables["shift"].values.any() else ""
-    interval = f"95% interval {signed(low, 2)} to {signed(high, 2)}"
     if figure(result, "p_value") >= 0.05:
+        interval = f"95% interval {signed(low, 2)} to {signed(high, 2)}"
         return f"{shifts}the level has no significant trend ({signed(best, 2)} {rate}, {interval})"
+    interval = "95% interval " + " to ".join(number(limit, 2) for limit in sorted([abs(low), abs(high)]))
     return f"{shifts}the level is {'rising' if slope > 0 else 'falling'} {number(abs(best), 2)} {rate} ({interval})"
 
 

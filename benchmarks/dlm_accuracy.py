@@ -1,0 +1,84 @@
+"""The dynamic linear model against the report's Arcachon figures and against planted truth. Prints Markdown."""
+
+import numpy as np
+import xarray as xr
+from timing import SHARED
+
+import seatrend as st
+
+RUNS = 400
+SIGMA = 0.5
+# Settings, the outliers of the report's last model, and its V and contribution (Soudant et al. 2017, Table 2).
+ARCACHON = {
+    "TEMP": ({"harmonics": 1}, "2006-07-20 2013-08-01 2013-08-14", 1.05, "-1.35, +1.35"),
+    "MES": ({"log": True}, "2007-09-06 2009-03-06 2009-04-02 2009-11-10", 0.20, "-38, +120"),
+    "TURBFNU": ({"log": True}, "2007-08-22 2009-03-06 2009-04-02 2009-11-10 2013-11-26 2014-05-21", 0.37, "-53, +214"),
+}
+
+
+def simulate(rng: np.random.Generator) -> xr.DataArray:
+    """Twelve years of a weekly model whose slope and season wander, sampled in 45% of its weeks."""
+    weeks = np.arange(12 * 52)
+    y = np.cumsum(np.cumsum(rng.normal(0, 5e-4 * SIGMA, len(weeks))))
+    for harmonic, amplitude in ((1, 1.0), (2, 0.3)):
+        for wave in (np.cos, np.sin):
+            size = rng.normal(0, amplitude) + np.cumsum(rng.normal(0, 0.02 * SIGMA, len(weeks)))
+            y += size * wave(2 * np.pi * harmonic * weeks / 52)
+    times = (weeks // 52 + 33).astype("M8[Y]") + (weeks % 52 * 7 + rng.integers(0, 7, len(weeks))).astype("m8[D]")
+    keep = rng.random(len(weeks)) < 0.45
+    coords = {"time": times[keep].astype("M8[ns]"), "truth": ("time", y[keep])}
+    return xr.DataArray(rng.normal(y[keep], SIGMA), coords, "time", name="y")
+
+
+def arcachon() -> None:
+    record = st.period(st.read(SHARED / "data/stations/arcachon_bouee7.csv"), end="2014")
+    print(
+        "| Series | Report's V | V with its outliers | V of the default loop | Report's contribution | Default loop's |"
+    )
+    print("|---|---|---|---|---|---|")
+    for name, (options, dates, variance, contribution) in ARCACHON.items():
+        given = st.fit_dlm(record[name], outliers=dates.split(), auto=False, **options)
+        loop = st.fit_dlm(record[name], **options)
+        ours = [float(result["observation_variance"]) for result in (given, loop)]
+        cells = " | ".join(f"{value:.3f} ({value / variance - 1:+.1%})" for value in ours)
+        limits = f"{float(loop['contribution_low']):.3g}, {float(loop['contribution_high']):+.3g}"
+        print(f"| {name} | {variance:.2f} | {cells} | {contribution} | {limits} |")
+
+
+def planted() -> None:
+    rng = np.random.default_rng(6)
+    tallies: dict[str, list[float]] = {}
+
+    def tally(name: str, value: object) -> None:
+        tallies.setdefault(name, []).append(float(value))  # type: ignore[arg-type]
+
+    for _ in range(RUNS):
+        clean, stepped = simulate(rng), simulate(rng)
+        when = rng.choice(stepped["time"].values[25:-25])
+        stepped = stepped + 3 * SIGMA * rng.choice([-1, 1]) * (stepped["time"] >= when)
+        for rule in ("step", "report"):
+            null = st.fit_dlm(clean, shift_rule=rule, diagnostics=False)
+            found = st.fit_dlm(stepped, shift_rule=rule, diagnostics=False)
+            near = np.abs(found["time"].values - when) <= np.timedelta64(28, "D")
+            tally(f'shift_rule="{rule}": clean series given a shift', null["shift"].values.any())
+            tally(f'shift_rule="{rule}": 3-sigma steps found within four weeks', found["shift"].values[near].any())
+            if rule == "step":
+                tally("Clean series given an outlier", null["outlier"].values.any())
+                tally("V of the loop's last model over the true V", null["observation_variance"] / SIGMA**2)
+        first = st.fit_dlm(clean, auto=False)
+        tally("V of the first model over the true V", first["observation_variance"] / SIGMA**2)
+        truth, at = clean["truth"].values, first["observed"].notnull().values
+        inside = (first["curve_low"].values[at] <= truth) & (truth <= first["curve_high"].values[at])
+        tally("True level plus season inside the first model's 90% band", inside.mean())
+        for test in ("stoffer_toloi", "ljung_box", "shapiro"):
+            tally(f"Clean series with {test}_p below 0.05", first[f"{test}_p"] < 0.05)
+    print(f"| Over {RUNS} clean and {RUNS} stepped series | Mean | Standard error |\n|---|---|---|")
+    for name, values in tallies.items():
+        print(f"| {name} | {np.mean(values):.1%} | {np.std(values) / np.sqrt(RUNS):.1%} |")
+
+
+if __name__ == "__main__":
+    if SHARED.is_dir():
+        arcachon()
+        print()
+    planted()

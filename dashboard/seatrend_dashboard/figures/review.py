@@ -1,0 +1,135 @@
+"""The figure that a series is reviewed on: observations, model, interventions and their context."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seatrend.results import settings_of
+from seatrend_dashboard.controls import Changes
+from seatrend_dashboard.figures import style
+from seatrend_dashboard.figures.chart import Band, Chart, Figure, Line, Mark, Points, Rules
+from seatrend_dashboard.verdicts.dlm import day
+from seatrend_dashboard.wording import units_text
+
+NO_TIMES = np.array([], "M8[ns]")
+_SEASONS = ("Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov")
+
+
+def column(result: xr.Dataset, name: str) -> np.ndarray:
+    return result.variables[name].values
+
+
+def label_of(result: xr.Dataset, *, fitted: bool = False) -> str:
+    """The variable with its units: its own, or with ``fitted`` those in which it was fitted."""
+    name, units = result.attrs["variable"] or "value", str(result.variables["observed"].attrs["units"])
+    shown = f" ({units_text(units)})" if units_text(units) and units not in name else ""
+    return f"{result.attrs['logarithm'] if fitted else ''} {name}{shown}".strip()
+
+
+def shown_values(result: xr.Dataset) -> np.ndarray:
+    """The observations that the model saw, NaN elsewhere."""
+    return np.where(np.isnan(column(result, "variance_factor")), np.nan, column(result, "observed"))
+
+
+def by_season(result: xr.Dataset, x: np.ndarray, y: np.ndarray, *, legend: bool = True) -> list[Mark]:
+    """The samples, coloured by season; those treated as outliers are grey, as in the report."""
+    times, outlier = column(result, "time"), column(result, "outlier")
+    season = (times.astype("M8[M]").astype(int) + 1) % 12 // 3
+    size = 5 if np.isfinite(y).sum() < 1000 else 3
+    marks: list[Mark] = []
+    for code, (name, colour) in enumerate(zip(_SEASONS, style.SEASONS, strict=True)):
+        rows = np.isfinite(y) & (season == code) & ~outlier
+        marks.append(Points(x[rows], y[rows], size, colour=colour, label=name * legend))
+    return [*marks, Points(x[outlier], y[outlier], 9, "diamond", colour=style.GREY, label="Outlier" * legend)]
+
+
+def known_changes(text: str) -> dict[np.datetime64, str]:
+    """Lines of a date and a label, as in a record's ``changeovers``."""
+    from seatrend.timeaxis import parse_date
+
+    lines = (line.strip().partition(" ") for line in text.splitlines() if line.strip())
+    return {parse_date(date): label.strip() for date, _, label in lines}
+
+
+def observations(
+    result: xr.Dataset,
+    *,
+    selected: np.datetime64 | None = None,
+    changes: Mapping[np.datetime64, str] | None = None,
+    other: xr.DataArray | None = None,
+    other_label: str = "",
+    other_log: bool = False,
+    planted: Sequence[Mark] = (),
+    on_click: Callable[[Any, float], Changes | None] | None = None,
+) -> Figure:
+    """A ``fit_dlm`` result in the data's own units (Soudant et al. 2017, Annex 2).
+
+    ``changes`` are known dates of new methods or sensors. ``other`` is drawn over the series if it is the same
+    variable, and under it if not.
+    """
+    times, values, log = column(result, "time"), shown_values(result), bool(result.attrs["logarithm"])
+    life = np.flatnonzero(np.isfinite(values))
+    curve = slice(life[0], life[-1] + 1)
+    settings, x = settings_of(result), times[curve]
+    changes = {time: label for time, label in (changes or {}).items() if x[0] <= time <= x[-1]}
+
+    def points(rows: np.ndarray, size: int, marker: Any, **look: Any) -> Points:
+        return Points(times[rows], values[rows], size, marker, hollow=marker != "x", **look)
+
+    def band(name: str, label: str, alpha: float) -> Band:
+        low, high = (column(result, f"{name}_{side}")[curve] for side in ("low", "high"))
+        return Band(x, low, high, label=label, alpha=alpha, framed=False)
+
+    rejected = np.isin(times, np.array([*settings["rejected_outliers"], *settings["rejected_shifts"]], "M8[ns]"))
+    at_limit = column(result, "below_limit") if "below_limit" in result.coords else np.zeros(len(times), bool)
+    alike = other is not None and other.name == result.attrs["variable"]
+    over = _samples(other if alike else None, x, log)
+    marks = [
+        band("envelope", "Observations, 90%", 0.18),
+        band("curve", "Model, 90%", 0.4),
+        Line(x, column(result, "curve")[curve], width=1),
+        *planted,
+        Points(*over, 5, "x", colour=style.OLIVE, label=other_label if alike else ""),
+        *by_season(result, times, values),
+        points(at_limit & np.isfinite(values), 10, "inverted_triangle", label="At the limit"),
+        Rules(times[column(result, "shift")], label="Shift", width=2),
+        Rules(times[column(result, "suggested_shift")], colour=style.RED, dash="dashed", label="Suggested shift"),
+        points(column(result, "suggested_outlier"), 13, "circle", colour=style.RED, label="Suggested outlier"),
+        points(rejected, 12, "x", label="Rejected or disputed"),
+        Rules(np.array(list(changes), "M8[ns]"), colour=style.OLIVE, dash="dotted", width=2, label="Known change"),
+        points(times == (selected or np.datetime64("NaT", "ns")), 17, "square", colour=style.SELECTED),
+    ]
+    charts = [Chart(marks, "", label_of(result), height=300, log_y=log, on_click=on_click)]
+    caption = f"The line is level plus season{', a median' if log else ''}."
+    if other is not None and not alike:
+        flagged = [column(result, f"{prefix}{kind}") for prefix in ("", "suggested_") for kind in ("outlier", "shift")]
+        dates = times[np.any(flagged, axis=0) | (times == (selected or np.datetime64("NaT", "ns")))]
+        beside = [Rules(dates, dash="dotted", width=1), Points(*_samples(other, x, other_log), 4, colour=style.OLIVE)]
+        charts.append(Chart(beside, "", other_label, height=150, log_y=other_log))
+        caption += " Dotted lines below mark the interventions, the suggestions and the selected sample."
+    if changes:
+        caption += " Known changes: " + "; ".join(f"{day(time)} {text}".strip() for time, text in changes.items()) + "."
+    return Figure("Observations and model", charts, caption)
+
+
+def _samples(data: xr.DataArray | None, span: np.ndarray, log: bool) -> tuple[np.ndarray, np.ndarray]:
+    if data is None:
+        return NO_TIMES, np.array([])
+    times, values = data["time"].values, data.values
+    rows = (times >= span[0]) & (times <= span[-1]) & (values > 0 if log else np.isfinite(values))
+    return times[rows], values[rows]
+
+
+def nearest_sample(result: xr.Dataset, time: np.datetime64, value: float) -> np.datetime64:
+    """The sample that a click on ``observations`` means."""
+    values = shown_values(result)
+    times, values = column(result, "time")[np.isfinite(values)], values[np.isfinite(values)]
+    if result.attrs["logarithm"]:
+        values, value = np.log(values), np.log(max(value, values.min()))
+    across = (times - np.datetime64(time, "ns")) / np.ptp(times)
+    # The plot is wider than it is tall, and is zoomed in time more often than in value.
+    return times[np.argmin(np.hypot(6 * across, (values - value) / np.ptp(values)))]

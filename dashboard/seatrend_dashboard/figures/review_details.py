@@ -1,0 +1,171 @@
+"""The other figures of Soudant et al. (2017, Annex 2), from a ``fit_dlm`` result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from seatrend.results import settings_of
+from seatrend_dashboard.figures import style
+from seatrend_dashboard.figures.chart import Band, Bars, Chart, Figure, Line, Mark, Points, Rules, Segments
+from seatrend_dashboard.figures.review import by_season, column, label_of, shown_values
+from seatrend_dashboard.verdicts import dlm as verdicts
+from seatrend_dashboard.wording import number, p_text, units_text
+
+_MONTHS = {1: "Jan", 60: "Mar", 121: "May", 182: "Jul", 244: "Sep", 305: "Nov"}
+
+
+def _limits(limit: float, **look: str) -> Rules:
+    return Rules(y=[-limit, limit], width=1, label=f"±{limit:g}", **look)  # type: ignore[arg-type]
+
+
+def _banded(result: xr.Dataset, name: str, colour: str) -> list[Mark]:
+    times, rows = column(result, "time"), np.isfinite(column(result, "level"))
+    low, middle, high = (column(result, f"{name}{side}")[rows] for side in ("_low", "", "_high"))
+    return [Band(times[rows], low, high, colour=colour), Line(times[rows], middle, colour=colour)]
+
+
+def residuals(result: xr.Dataset) -> Figure:
+    times, run, settings = column(result, "time"), column(result, "sign_run"), settings_of(result)
+    exact, sampled = column(result, "exact_residual"), np.isfinite(column(result, "residual"))
+    errors = [
+        _limits(2, dash="dotted"),
+        _limits(2.7, dash="dashed", colour=style.RED),
+        Points(times[sampled], exact[sampled], 7, hollow=True, alpha=0.5, label="Exact form"),
+        *by_season(result, times, column(result, "residual")),
+        Points(times[run], np.zeros(run.sum()), 5, "square", label="Run of 7 or more"),
+    ]
+    by_step = settings["shift_rule"] != "report"
+    shifts = [
+        _limits(3.3 if by_step else 2.7, dash="dashed", colour=style.RED),
+        Line(times[sampled], column(result, "step_statistic")[sampled], colour=style.FIT, label="Step statistic"),
+        Line(times[sampled], column(result, "slope_statistic")[sampled], colour=style.RIVAL, label="Centred slope"),
+    ]
+    loglik, aic = (verdicts.figure(result, name) for name in ("loglik", "aic"))
+    return Figure(
+        "Standardised residuals",
+        [Chart(errors, "", "Residual (standard errors)"), Chart(shifts, "", "Shift statistic", height=190)],
+        f"Log-likelihood {loglik:.2f}, AIC {aic:.2f}. Filled points are divided by √(V + S), as in the report, and "
+        "rings by the exact √(V − S), where S is the model's variance. A run of one sign is only a hint: most clean "
+        f"series have one. The limit below is for the {'step statistic' if by_step else 'centred slope'}.",
+    )
+
+
+def normality_and_independence(checks: xr.Dataset) -> Figure:
+    """From what ``seatrend.dlm.diagnose`` gives."""
+    normal, lags = column(checks, "normal_quantile"), column(checks, "lag")
+    limit, correlation = column(checks, "autocorrelation_limit"), column(checks, "autocorrelation")
+    paired = np.isfinite(correlation)
+    quantiles = [Line(normal[[0, -1]], normal[[0, -1]], colour=style.FIT), Points(normal, checks["error_quantile"], 4)]
+    bars = [
+        Band(lags[paired], -np.minimum(limit[paired], 1), np.minimum(limit[paired], 1), colour=style.FIT),
+        Bars(lags[paired], correlation[paired]),
+    ]
+    tests = {
+        "Shapiro-Wilk": "shapiro_p",
+        "Kolmogorov-Smirnov": "kolmogorov_p",
+        "Stoffer-Toloi": "stoffer_toloi_p",
+        "Ljung-Box, which does not suit gaps,": "ljung_box_p",
+    }
+    return Figure(
+        "Normality and independence",
+        [
+            Chart(quantiles, "Normal quantile", "One-step error (standard errors)"),
+            Chart(bars, checks["lag"].attrs["long_name"].capitalize(), "Autocorrelation"),
+        ],
+        "; ".join(f"{name} {p_text(verdicts.figure(checks, key))}" for name, key in tests.items())
+        + ". Normal errors follow the line. Independent ones stay in the band at 95% of lags; it is wide where "
+        "few samples are that far apart.",
+        columns=2,
+    )
+
+
+def level_and_slope(result: xr.Dataset, planted: Sequence[Mark] = ()) -> Figure:
+    scale = result.attrs["logarithm"] or units_text(result.variables["observed"].attrs["units"])
+    return Figure(
+        "Level and slope",
+        [
+            Chart([*_banded(result, "level", style.TREND), *planted], "", label_of(result, fitted=True), title="Level"),
+            Chart(
+                [Rules(y=[0], width=1), *_banded(result, "slope", style.TREND)],
+                "",
+                f"Slope ({f'{scale} a year'.strip()})",
+                title="Slope",
+            ),
+        ],
+        "Bands are 90% intervals. The slope leaves shifts out.",
+        columns=2,
+    )
+
+
+def season(result: xr.Dataset) -> Figure:
+    times, turning, years = column(result, "time"), column(result, "turning_point"), column(result, "year")
+    days = (times.astype("M8[D]") - times.astype("M8[Y]")).astype(int) + 1
+    peaks, troughs = turning == 1, turning == -1
+    dates = [
+        Points(times[peaks], days[peaks], 7, "triangle", colour=style.RED, label="Maximum"),
+        Points(times[troughs], days[troughs], 7, "inverted_triangle", colour=style.BLUE, label="Minimum"),
+    ]
+    middles, amplitude = (years - 1970).astype("M8[Y]") + np.timedelta64(182, "D"), column(result, "amplitude")
+    known, units = np.isfinite(amplitude), label_of(result, fitted=True)
+    bars = Bars(middles[known].astype("M8[ns]"), amplitude[known], np.timedelta64(280, "D"), colour=style.SEASON)
+    return Figure(
+        "Season and phenology",
+        [
+            Chart(_banded(result, "seasonal", style.SEASON), "", units, title="Season", height=190),
+            Chart([bars], "", units, title="Amplitude", height=170),
+            Chart(dates, "", "Time of year", title="Turning points", y_ticks=_MONTHS, y_range=(-10, 376), height=210),
+        ],
+        "The band is a 90% interval. The amplitude is a year's highest peak less its lowest trough.",
+    )
+
+
+def observation_variance(result: xr.Dataset) -> Figure:
+    times, outlier, factor = column(result, "time"), column(result, "outlier"), column(result, "variance_factor")
+    variance, sampled = verdicts.figure(result, "observation_variance"), np.isfinite(factor)
+    spikes = Segments(times[outlier], np.full(outlier.sum(), variance), times[outlier], variance * factor[outlier])
+    units = verdicts.change_units(result)
+    contributions = [
+        mark
+        for side in ("low", "high")
+        for mark in by_season(result, times, column(result, f"local_contribution_{side}"), legend=False)
+    ]
+    squared = verdicts.variance_text(result).partition(" ")[2]
+    return Figure(
+        "Observation variance and uncertainty",
+        [
+            Chart([spikes, Points(times[sampled], variance * factor[sampled], 4)], "", f"Variance {squared}".strip()),
+            Chart(contributions, "", "Contribution" + (f" ({units})" if units else "")),
+        ],
+        f"V is {verdicts.variance_text(result)}; upright lines are outliers' own variances. The non-structural "
+        "contribution is the distance from the model's 95% limits to the observations', "
+        f"on average {verdicts.contribution_text(result)}. Colours are seasons.",
+        columns=2,
+    )
+
+
+def against_median(result: xr.Dataset) -> Figure:
+    values, curve, log = shown_values(result), column(result, "curve"), bool(result.attrs["logarithm"])
+    rows = np.flatnonzero(np.isfinite(values))
+    rows = rows[np.argsort(curve[rows])]
+    marks: list[Mark] = [
+        Band(curve[rows], column(result, f"{name}_low")[rows], column(result, f"{name}_high")[rows], alpha=alpha)
+        for name, alpha in (("envelope", 0.18), ("curve", 0.4))
+    ]
+    marks += [Line(curve[rows], curve[rows], width=1), *by_season(result, curve, values)]
+    centre = "median" if log else "mean"
+    charts = [Chart(marks, f"Model's {centre} of {label_of(result)}", f"Observed {label_of(result)}", height=300)]
+    caption = (
+        f"The dark band is the model's 90% interval and the light one the observations'. The first is "
+        f"{100 * verdicts.figure(result, 'structural_share'):.0f} % as wide as the second: the structural share."
+    )
+    if log:
+        mean, variance = (np.log10(column(result, f"lognormal_{name}")) for name in ("mean", "variance"))
+        slope, intercept = (verdicts.figure(result, f"loglog_{name}") for name in ("slope", "intercept"))
+        ends = np.array([mean[rows].min(), mean[rows].max()])
+        line = [Points(mean[rows], variance[rows], 4), Line(ends, intercept + slope * ends, colour=style.FIT)]
+        charts.append(Chart(line, "log10 of the log-normal mean", "log10 of the log-normal variance", height=300))
+        caption += f" The log-log line has slope {number(slope)} and intercept {number(intercept)}."
+    return Figure(f"Observations against the {centre}", charts, caption, columns=len(charts))

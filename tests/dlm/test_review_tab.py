@@ -1,0 +1,161 @@
+import numpy as np
+import pandas as pd
+import pytest
+from driver import Driver, Server, blocks_of, check_recipe, make_scene
+
+import seatrend as st
+import seatrend_samples
+from seatrend_dashboard import settings
+from seatrend_dashboard.blocks import Buttons, Download, Note, Options, Table, Upload
+from seatrend_dashboard.pages import review, review_desk
+from seatrend_dashboard.pages import review_state as state
+from seatrend_dashboard.state import acting_in
+
+FIGURE = "Observations and model"
+
+
+class Desk:
+    """The tab without a browser."""
+
+    def __init__(self, path, name="Reviewer A", source="sample:station", changes=()):
+        self.scene = make_scene(
+            source, changes={state.REVIEWER: name, state.REASON: "why", **dict(changes)}, reviews=path
+        )
+
+    def table(self, section):
+        return next(block for block in section(self.scene) if isinstance(block, Table))
+
+    def actions(self, section):
+        return [item for block in section(self.scene) if isinstance(block, Buttons) for item in block.items]
+
+    def click(self, section, label, row=None):
+        buttons = self.actions(section) if row is None else self.table(section).buttons[row]
+        button = next(button for button in buttons if button.label.startswith(label))
+        assert not button.disabled
+        with acting_in(self.scene):
+            self.scene = self.scene.changed(button.effect() if callable(button.effect) else button.effect)
+
+    def point_at(self, date, value):
+        self.scene = self.scene.changed(review.series(self.scene)[0].charts[0].on_click(np.datetime64(date), value))
+
+    def dates(self, name):
+        result = state.fit(self.scene)
+        return [str(time)[:10] for time in result.time.values[result[name].values]]
+
+    @property
+    def notes(self):
+        return " ".join(block.text for block in review.verdict(self.scene) if isinstance(block, Note))
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "reviews.sqlite"
+
+
+def test_a_whole_review_and_its_recipe(path):
+    desk = Desk(path)
+    promised = desk.table(review_desk.queue).frame["New V"][0]
+    desk.click(review_desk.queue, "Accept", 0)
+    assert state.fit(desk.scene).observation_variance == promised
+    desk.click(review_desk.queue, "Reject", 0)
+    assert "2017-06-12" not in desk.dates("suggested_outlier")
+    desk.point_at("2012-04-13", 15)
+    desk.click(review_desk.toolbar, "Later")
+    desk.click(review_desk.toolbar, "Move shift here")
+    (moved,) = desk.dates("shift")
+    assert "2012-04-12" < moved < "2012-05-15"
+    check_recipe(review.PAGE, desk.scene)
+    assert review.PAGE.result(desk.scene).loglik == state.fit(desk.scene).loglik
+    desk.click(review_desk.models, "Restore", 1)
+    assert desk.dates("shift") == ["2013-09-22"]  # the loop leaves rejected dates alone
+    desk.click(review_desk.toolbar, "Undo")
+    assert (desk.dates("shift"), desk.dates("outlier")) == ([moved], ["2010-03-15"])
+    assert "1 outlier and 1 shift" in review.methods(desk.scene)
+
+
+def test_a_second_reviewer_sees_and_settles_a_disagreement(path):
+    one, other = Desk(path), Desk(path, "Reviewer B")
+    one.click(review_desk.queue, "Accept", 0)
+    other.click(review_desk.decisions, "Disagree", 0)
+    assert (one.dates("outlier"), other.dates("outlier")) == (["2010-03-15"], [])
+    assert "Reviewers disagree" in one.notes
+    one.click(review_desk.decisions, "Agree", 1)
+    assert not other.notes
+
+
+def test_the_reviews_own_settings_are_offered(path):
+    Desk(path, changes={state.HARMONICS: 1}).click(review_desk.queue, "Accept", 0)
+    desk = Desk(path)
+    assert "harmonics = 1" in desk.notes
+    desk.click(review.verdict, "Use those settings")
+    assert not desk.notes
+
+
+def test_a_review_travels_by_download_and_upload(path, tmp_path):
+    one, other = Desk(path), Desk(tmp_path / "other.sqlite")
+    one.click(review_desk.queue, "Accept", 0)
+    download = [action for action in one.actions(review_desk.history) if isinstance(action, Download)][-1]
+    (upload,) = other.actions(review_desk.history)
+    assert isinstance(upload, Upload)
+    content = download.content().encode()
+    upload.receive(download.filename, content)
+    assert other.dates("outlier") == ["2010-03-15"]
+    with pytest.raises(st.SeatrendError, match="already"):
+        upload.receive(download.filename, content)
+
+
+def test_another_station_is_overlaid_and_keeps_its_own_review(path, tmp_path):
+    wide = seatrend_samples.load("station").turbidity.reset_coords(drop=True).to_dataframe()
+    pd.concat({"North": wide, "South": 2 * wide}, names=["station"]).to_csv(tmp_path / "two.csv")
+    changes = {settings.WHERE: {"station": "North"}, state.OVERLAY: "where:station=South"}
+    desk = Desk(path, source=tmp_path / "two.csv", changes=changes)
+    (chart,) = review.series(desk.scene)[0].charts
+    np.testing.assert_allclose(
+        next(mark.y for mark in chart.marks if mark.label == "station South"), 2 * wide.turbidity
+    )
+    desk.click(review_desk.queue, "Accept", 0)
+    desk.scene = desk.scene.changed({settings.WHERE: (("station", "South"),)})
+    assert not desk.dates("outlier")
+    assert not desk.notes
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {settings.VARIABLE: "ammonium", settings.LOG: True, state.DECIMAL: True, state.SHIFT_RULE: "report"},
+        {settings.VARIABLE: "temperature", state.SEASON: "factor", state.OVERLAY: "variable:ammonium"},
+        {state.HARMONICS: 0, state.STEP: "yearly", state.KNOWN: "soon", state.OVERLAY: "stale"},
+        {settings.TRUTH: True, settings.START: "2009", state.SELECTED: "2001-01-01"},
+    ],
+)
+def test_every_section_draws(path, changes):
+    blocks = blocks_of(review.PAGE, Desk(path, changes=changes).scene)
+    titles = {getattr(block, "title", "") for block in blocks if not isinstance(block, Options)}
+    assert {FIGURE, "Standardised residuals", "Normality and independence", "Level and slope", "Models tried"} <= titles
+
+
+@pytest.mark.browser
+def test_decisions_survive_a_killed_server(browser, path):
+    view, arguments = {"record": ["sample:station"], "tab": "review"}, ["--reviews", path]
+    reason = "<img src=x onerror=alert(1)> storm"
+    with Server(arguments) as server:
+        with Driver(browser, server, view) as page:
+            page.click("Accept")
+            assert "needs the reviewer's name" in page.text
+            page.type("Reviewer", "Reviewer A").type("Reason", reason)
+            page.click("Accept").click("Reject")
+            page.click_chart(FIGURE, "2012-04-12", 15.46).click("Add shift")
+            verdict = page.verdict
+        server.kill()
+    with Server(arguments) as server, Driver(browser, server, view) as page:
+        assert page.verdict == verdict
+        assert [(row["Intervention"], row["Decision"], row["Reason"]) for row in page.table("Decisions")] == [
+            ("Outlier 2010-03-15", "Accepted", reason),
+            ("Shift 2012-04-12", "Accepted", reason),
+            ("Outlier 2017-06-12", "Rejected", reason),
+        ]
+        assert "2017-06-12" not in str(page.table("Suggestions"))
+        damaged = path.read_bytes()[:5000]
+        path.write_bytes(damaged)
+        assert "left untouched" in page.click("Refresh").text
+    assert path.read_bytes() == damaged
