@@ -1,11 +1,10 @@
 """Identical work is computed once and shared between users, in a cache of bounded size."""
 
 import pickle
-import sys
 import threading
 import weakref
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping
+from collections import Counter, OrderedDict
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, is_dataclass
 from hashlib import blake2b
 from typing import Any, TypeVar
@@ -15,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from seatrend import execution
+from seatrend.pixelwise import is_lazy
 
 Result = TypeVar("Result")
 
@@ -35,7 +35,9 @@ class Cache:
     def __init__(self, limit: int = DEFAULT_BYTES) -> None:
         self.limit = limit
         self.size = 0
-        self._results: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._results: OrderedDict[Hashable, tuple[Any, dict[int, int]]] = OrderedDict()
+        # A period or a variable of a record is a view of its memory, which must count once.
+        self._holders: Counter[int] = Counter()
         self._pending: dict[Hashable, _Pending] = {}
         # A result is known by the call that made it, so a cube is never hashed.
         self._origins: dict[int, Hashable] = {}
@@ -81,12 +83,21 @@ class Cache:
     def _keep(self, key: Hashable, result: Any) -> None:
         if isinstance(result, xr.DataArray | xr.Dataset):
             self.name(result, key)
-        weight = _weight(result) + _OVERHEAD
+        buffers = dict(_buffers(result))
         with self._lock:
-            self._results[key] = (result, weight)
-            self.size += weight
+            self._results[key] = (result, buffers)
+            self._count(buffers, 1)
             while self.size > self.limit and len(self._results) > 1:
-                self.size -= self._results.popitem(last=False)[1][1]
+                self._count(self._results.popitem(last=False)[1][1], -1)
+
+    def _count(self, buffers: dict[int, int], change: int) -> None:
+        self.size += change * _OVERHEAD
+        for buffer, size in buffers.items():
+            held = buffer in self._holders
+            self._holders[buffer] += change
+            if not self._holders[buffer]:
+                del self._holders[buffer]
+            self.size += size * ((buffer in self._holders) - held)
 
     def _token(self, value: Any) -> Hashable:
         if id(value) in self._origins:
@@ -102,20 +113,22 @@ class Cache:
         return value
 
 
-def _weight(value: Any) -> int:
-    """Bytes held in memory. Views count in full, which errs on the safe side; lazy arrays count for nothing."""
+def _buffers(value: Any) -> Iterator[tuple[int, int]]:
+    """The identity and size of each block of memory that a result keeps alive. Lazy arrays keep none."""
     if isinstance(value, xr.DataArray):
-        return _weight([value.variable, *value.coords.variables.values()])
-    if isinstance(value, xr.Dataset):
-        return _weight(list(value.variables.values()))
-    if isinstance(value, xr.Variable):
-        return value.nbytes if value._in_memory else 0
+        value = [value.variable, *value.coords.variables.values()]
+    elif isinstance(value, xr.Dataset):
+        value = value.variables
+    elif isinstance(value, xr.Variable):
+        value = None if isinstance(value, xr.IndexVariable) or is_lazy(value) else value.values
+    elif is_dataclass(value):
+        value = getattr(value, "__dict__", None)
     if isinstance(value, np.ndarray):
-        return value.nbytes
-    if isinstance(value, pd.DataFrame):
-        return int(value.memory_usage().sum())
-    if isinstance(value, Mapping):
-        return _weight(list(value.values()))
-    if isinstance(value, list | tuple):
-        return sum(map(_weight, value))
-    return _weight(getattr(value, "__dict__", {})) if is_dataclass(value) else sys.getsizeof(value)
+        while isinstance(value.base, np.ndarray):
+            value = value.base
+        yield id(value), value.nbytes
+    elif isinstance(value, pd.DataFrame):
+        yield id(value), int(value.memory_usage().sum())
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _buffers(item)

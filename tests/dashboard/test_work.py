@@ -70,6 +70,14 @@ def test_the_cache_is_bounded_and_never_confuses_freed_results():
     assert len(cache._origins) <= 4
 
 
+def test_views_of_one_record_count_once():
+    cache = Cache()
+    record = cache.call(xr.DataArray, np.zeros(10**6))
+    for start in range(5):
+        cache.call(xr.DataArray.isel, record, dim_0=slice(start, None))
+    assert 8e6 < cache.size < 9e6
+
+
 class Page:
     """A runner whose callbacks run in the test's own thread, as a browser tab's do in the server's."""
 
