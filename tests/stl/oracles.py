@@ -41,7 +41,8 @@ def _loess(values, weights, window, degree, beyond=0):
         reach = abs(near - knot).max() + (window - len(near)) // 2
         weight = (1 - (abs(near - knot) / reach) ** 3) ** 3 * weights[near]
         sloped = degree and np.cov(near, aweights=weight, ddof=0) ** 0.5 > 0.001 * (size - 1)
-        fitted.append(np.polyfit(near - knot, values[near], int(sloped), w=np.sqrt(weight))[-1])
+        read_at = np.clip(knot, near.min() - 1, near.max() + 1)
+        fitted.append(np.polyfit(near - read_at, values[near], int(sloped), w=np.sqrt(weight))[-1])
     return np.interp(np.arange(-beyond, size + beyond), knots, fitted)
 
 

@@ -106,6 +106,16 @@ def test_a_season_never_observed_is_missing_and_does_not_bend_the_trend(dark):
     assert "Never observed" in result.attrs["notes"]
 
 
+def test_a_line_through_two_rare_values_neither_runs_on_nor_sets_the_amplitude():
+    values = np.sin(2 * np.pi * np.arange(180) / 12)
+    values[3::12] = np.nan
+    values[[3, 15]] = 0.7, 1.3
+    result = st.decompose(monthly(values), s_window=7, s_degree=1)
+    assert result["seasonal"].max() < 2
+    assert_allclose(result["amplitude"], 1 + np.sin(np.pi / 3), rtol=0.02)
+    assert "one or two years, and so uncertain: October" in result.attrs["notes"]
+
+
 def test_robustness_leaves_an_outlier_in_the_remainder():
     values = noisy()
     clean = st.decompose(monthly(values), s_window=11, robust=True)

@@ -71,15 +71,18 @@ class Setup:
         values = self.bridged(measured)
         seasonal, trend, weight = fit_block(values, self.period, choices, bool(self.robust))
         gaps, observed = np.isnan(values), ~np.isnan(measured)
-        if (unseen := years_seen(~gaps, self.period) == 0).any():
-            seasonal[unseen[:, np.arange(values.shape[-1]) % self.period]] = np.nan
+        counts, positions = years_seen(~gaps, self.period), np.arange(values.shape[-1]) % self.period
+        if not counts.all():
+            seasonal[(counts == 0)[:, positions]] = np.nan
+        # One or two stray values must not set the amplitude of every year.
+        known = np.where(rare[:, positions], np.nan, seasonal) if (rare := rarely_seen(counts)).any() else seasonal
         parts = {"observed": values, "seasonal": seasonal, "trend": trend, "remainder": values - seasonal - trend}
         if self.robust:
             parts["weight"] = np.where(gaps, np.nan, weight)
         if self.gaps == "interpolate":
             parts["filled"] = ~observed
         errors = _summary.errors(parts["remainder"], values, log=self.log)
-        whole = parts | errors | _summary.shares(values, parts) | _summary.cycles(seasonal, observed, self.grid)
+        whole = parts | errors | _summary.shares(values, parts) | _summary.cycles(known, observed, self.grid)
         return {name: part for name, part in whole.items() if self.components or name not in BY_TIME + BY_YEAR}
 
 
@@ -89,6 +92,13 @@ def years_seen(valid: np.ndarray, period: int) -> np.ndarray:
     counts = valid[..., : years * period].reshape(*valid.shape[:-1], years, period).sum(axis=-2, dtype=np.int32)
     counts[..., :rest] += valid[..., years * period :]
     return counts
+
+
+def rarely_seen(counts: np.ndarray) -> np.ndarray:
+    """The positions seen in only one or two years, when the median one is seen more than twice as often."""
+    middle = counts.shape[-1] - 1 - (counts > 0).sum(axis=-1, keepdims=True) // 2
+    median = np.take_along_axis(np.sort(counts, axis=-1), middle, axis=-1)
+    return (counts > 0) & (counts <= 2) & (2 * counts < median)
 
 
 def _spread(part: np.ndarray, good: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from seatrend.errors import SeatrendError
 from seatrend.pixelwise import map_pixels
 from seatrend.results import flag_attrs, log_note, name_of, notes_of, units_of, usable
 from seatrend.stl import _blocks
-from seatrend.stl._blocks import BY_TIME, BY_YEAR, Arrays, Setup, years_seen
+from seatrend.stl._blocks import BY_TIME, BY_YEAR, Arrays, Setup, rarely_seen, years_seen
 from seatrend.stl._summary import COMPONENTS, whole_years
 from seatrend.timeaxis import span_text
 
@@ -67,17 +67,18 @@ def mapped(
     scale = units_of(data, log=setup.log) or "1"
     units = {"data": scale, "rate": units_of(data, log=setup.log, per_year=True)}
     units["error"] = "percent" if percent else scale
-    raw = map_pixels(function, data, dims=_DIMS, block=block)
     if data.ndim == 1:
-        _refuse(raw, data, setup)
-    variables = {}
-    for name in map(str, raw.data_vars):
-        variable = raw.variables[name]
-        if data.ndim > 1 and "time" in variable.dims:
-            variable = variable.transpose(*data.dims)
+        # A series is redrawn as a slider moves, and the Dataset that map_pixels builds costs more than the fit.
+        found = {name: part[0] for name, part in function(np.array([data.values], np.float64)).items()}
+        _refuse(found, data, setup)
+        variables = {name: xr.Variable(_DIMS.get(name, ()), part) for name, part in found.items()}
+    else:
+        maps = map_pixels(function, data, dims=_DIMS, block=block)
+        variables = {str(name): maps.variables[name] for name in maps.data_vars}
+        variables |= {name: part.transpose(*data.dims) for name, part in variables.items() if "time" in part.dims}
+    for name, variable in variables.items():
         variable.attrs = _attrs(name, units)
-        variables[name] = variable
-    coords: dict[Any, Any] = {name: raw.variables[name] for name in raw.coords}
+    coords: dict[Any, Any] = {name: coord for name, coord in data.coords.variables.items() if "time" not in coord.dims}
     if setup.components:
         coords["time"] = ("time", setup.grid.times, {"long_name": "time"})
         coords["year"] = ("year", whole_years(setup.grid)[1], {"long_name": "calendar year", "units": "1"})
@@ -95,15 +96,15 @@ def _attrs(name: str, units: Mapping[str, str]) -> dict[str, Any]:
     return attrs | (flag_attrs(_FLAGS[own]) if own in _FLAGS else {})
 
 
-def _refuse(raw: xr.Dataset, data: xr.DataArray, setup: Setup) -> None:
-    reason = int(raw.variables["reason"].values)
+def _refuse(found: Arrays, data: xr.DataArray, setup: Setup) -> None:
+    reason = int(found["reason"])
     if reason == _blocks.FITTED:
         return
     steps, kind = setup.grid.step.plural, "positive data" if setup.log else "data"
     problems = {
         _blocks.NO_DATA: f"has no {kind}: it may be land, or always under cloud. Pick another place.",
         _blocks.TOO_SHORT: (
-            f"has {kind} in {int(raw['n_valid'])} {steps} {span_text(data['time'].values)}; STL needs two yearly "
+            f"has {kind} in {found['n_valid']} {steps} {span_text(data['time'].values)}; STL needs two yearly "
             f"cycles' worth, {2 * setup.period}. Widen --start and --end, or take a larger region."
         ),
         _blocks.ONE_SEASON: "is observed at only one time of year, and so shows no cycle. Use a trend method instead.",
@@ -137,16 +138,16 @@ def _gap_notes(values: np.ndarray, setup: Setup) -> list[str]:
         return [f"{missing} were filled by linear interpolation, and count as data in the errors and shares."]
     notes = [f"{missing} have no data; each loess uses the nearest values that exist."]
     counts = years_seen(valid, setup.period)
-    if (counts == 0).any():
-        notes.append(
-            f"Never observed: {_positions(counts == 0, setup)}. The seasonal component is missing there, and the "
-            "amplitude and peak are those of the rest of the year."
-        )
-    if (rare := (counts > 0) & (counts < min(3, len(valid) // setup.period))).any():
-        notes.append(f"Observed in only one or two years: {_positions(rare, setup)}. The cycle is uncertain there.")
+    unseen, rare = counts == 0, rarely_seen(counts)
+    if unseen.any():
+        notes.append(f"Never observed, and so without a seasonal component: {_positions(unseen, setup)}.")
+    if rare.any():
+        notes.append(f"Observed in only one or two years, and so uncertain: {_positions(rare, setup)}.")
+    if (unseen | rare).any():
+        notes.append("The amplitude and peak are those of the rest of the year.")
     longest = np.diff(np.flatnonzero(np.r_[True, valid, True])).max() - 1
     if longest >= setup.period:
-        notes.append(f"The longest gap is {longest} {steps}; the components are extrapolated there, not measured.")
+        notes.append(f"The longest gap is {longest} {steps}; the components there rest on its edges, not on data.")
     return notes
 
 

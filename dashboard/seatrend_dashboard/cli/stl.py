@@ -109,7 +109,7 @@ def _series_text(result: xr.Dataset) -> str:
     names |= {"mean_amplitude": "mean amplitude", "amplitude_change": "its change"}
     rows = [f"{'':16}" + "".join(f"{title:>11}" for title in prefixes.values())] if tuned else []
     for name, label in names.items():
-        cells = "".join(f"{number(verdicts.figure(result, prefix + name), 4):>11}" for prefix in prefixes)
+        cells = "".join(f"{number(verdicts.values_of(result, prefix + name), 4):>11}" for prefix in prefixes)
         rows.append(f"{label:16}{cells}  {verdicts.units(result, name)}".rstrip())
     sentences = [verdicts.headline(result), verdicts.cycle_text(result), fit]
     return "\n".join([*filter(None, sentences), "", *rows])
@@ -121,7 +121,7 @@ def _map_text(result: xr.Dataset, *, saved: bool) -> str:
     from seatrend_dashboard.verdicts import stl as verdicts
 
     meanings = result["reason"].attrs["flag_meanings"].split()
-    counts = np.bincount(verdicts.figure(result, "reason").ravel(), minlength=len(meanings))
+    counts = np.bincount(verdicts.values_of(result, "reason").ravel(), minlength=len(meanings))
     rows = [f"{word.replace('_', ' '):18}{count:>11,}" for word, count in zip(meanings, counts, strict=True) if count]
     advice = [] if saved else ["", "Add --out map.nc to keep the maps, or --at LAT,LON for one place."]
     return "\n".join([verdicts.map_text(result), "", *rows, *advice])

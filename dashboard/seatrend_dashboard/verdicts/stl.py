@@ -24,7 +24,7 @@ _SIGNED = ("me", "mpe")
 _NARROW = 5
 
 
-def figure(result: xr.Dataset, name: str) -> Any:
+def values_of(result: xr.Dataset, name: str) -> Any:
     """A variable's plain values. Indexing the Dataset itself costs too much while a slider moves."""
     return result.variables[name].values[()]
 
@@ -34,13 +34,18 @@ def units(result: xr.Dataset, name: str) -> str:
     return "%" if text == "percent" else text
 
 
+def with_units(title: str, result: xr.Dataset, name: str) -> str:
+    """Such as "Amplitude, ln(mg m⁻³)": brackets around the units would nest."""
+    return ", ".join(filter(None, [title, units(result, name)]))
+
+
 def quantity(result: xr.Dataset, name: str, digits: int = 3) -> str:
-    return f"{number(figure(result, name), digits)} {units(result, name)}".strip().replace(" %", "%")
+    return f"{number(values_of(result, name), digits)} {units(result, name)}".strip().replace(" %", "%")
 
 
 def steps_of(result: xr.Dataset) -> str:
     """What a trend window counts, such as "months"."""
-    return STEPS[result.attrs["step"]].plural
+    return STEPS[result.attrs["step"]].plural.replace("8-day", "eight-day")
 
 
 def model_of(result: xr.Dataset) -> dict[str, Any]:
@@ -48,13 +53,13 @@ def model_of(result: xr.Dataset) -> dict[str, Any]:
     names = ("s_window", "t_window", "s_degree", "t_degree")
     if "s_window" not in result:
         return {name: settings_of(result)[name] for name in names}
-    model: dict[str, Any] = {name: int(figure(result, name)) for name in names}
-    return model | ({"s_window": "periodic"} if figure(result, "periodic") else {})
+    model: dict[str, Any] = {name: int(values_of(result, name)) for name in names}
+    return model | ({"s_window": "periodic"} if values_of(result, "periodic") else {})
 
 
-def pair(model: Mapping[str, Any]) -> str:
-    """Windows as the paper's tables write them, such as "(7, 23)"."""
-    return f"({model['s_window']}, {model['t_window']})"
+def pair(model: Mapping[str, Any], of: str = "window") -> str:
+    """The seasonal and the trend window, or degree, as the paper's tables write them, such as "(7, 23)"."""
+    return f"({model[f's_{of}']}, {model[f't_{of}']})"
 
 
 def windows_text(model: Mapping[str, Any], steps: str) -> str:
@@ -69,9 +74,9 @@ def windows_text(model: Mapping[str, Any], steps: str) -> str:
 
 def headline(result: xr.Dataset) -> str:
     """Which component dominates one series."""
-    if not figure(result, "dominant"):
+    if not values_of(result, "dominant"):
         return "No component can be called dominant: the middle half of the values are all the same."
-    shares = {word: float(figure(result, f"{name}_share")) for name, word in COMPONENTS.items()}
+    shares = {word: float(values_of(result, f"{name}_share")) for name, word in COMPONENTS.items()}
     first, second, third = sorted(shares, key=shares.__getitem__, reverse=True)
     verb = "narrowly dominates" if shares[first] - shares[second] < _NARROW else "dominates"
     return (
@@ -82,7 +87,7 @@ def headline(result: xr.Dataset) -> str:
 
 def usual_peak(result: xr.Dataset) -> int | None:
     """The month, from 1, in which the cycle peaks in most years."""
-    dates = figure(result, "peak_date")
+    dates = values_of(result, "peak_date")
     months = dates[~np.isnat(dates)].astype("M8[M]").astype(int) % 12
     return int(np.bincount(months).argmax()) + 1 if months.size else None
 
@@ -92,23 +97,16 @@ def cycle_text(result: xr.Dataset) -> str:
     if "peak_date" not in result or (month := usual_peak(result)) is None:
         return ""
     when = f"{'the season from ' * (result.attrs['step'] == 'seasonal')}{calendar.month_name[month]}"
-    amplitudes, years = figure(result, "amplitude"), figure(result, "year")
+    amplitudes, years = values_of(result, "amplitude"), values_of(result, "year")
     known = np.flatnonzero(np.isfinite(amplitudes))
     log = settings_of(result)["log"]
-
-    def size(amplitude: float) -> str:
-        return (
-            f"a factor of {number(math.exp(amplitude))}"
-            if log
-            else f"{number(amplitude)} {units(result, 'amplitude')}".strip()
-        )
-
-    first, last = (size(amplitudes[year]) for year in known[[0, -1]])
+    first, last = (number(math.exp(amplitude) if log else amplitude) for amplitude in amplitudes[known[[0, -1]]])
+    span = f"a factor of {first}" if log else f"{first} {units(result, 'amplitude')}".strip()
     if model_of(result)["s_window"] == "periodic" or len(known) == 1:
-        return f"The cycle peaks in {when}, and spans {first} from trough to peak."
+        return f"The cycle peaks in {when}, and spans {span} from trough to peak."
     return (
-        f"The cycle most often peaks in {when}. From trough to peak it spans {first} in {years[known[0]]} and {last} "
-        f"in {years[known[-1]]}; STL does not test whether they differ."
+        f"The cycle usually peaks in {when}. It spans {span} in {years[known[0]]} and {last} in {years[known[-1]]}; "
+        "the change is not tested."
     )
 
 
@@ -120,14 +118,20 @@ def error_name(tuned: xr.Dataset) -> str:
     return f"{'held-out' if settings['held_out'] else 'in-sample'} {f'|{measure}|' if signed else measure}"
 
 
+def error_title(tuned: xr.Dataset) -> str:
+    """The same as a heading, with its units."""
+    name = error_name(tuned)
+    return with_units(name[0].upper() + name[1:], tuned, "error")
+
+
 def tuning_text(tuned: xr.Dataset) -> str:
     """The winner of one series' search, beside the benchmark."""
     fits, error = f"{tuned.attrs['fits']:,} fits", f"{error_name(tuned)}, {quantity(tuned, 'error', 4)}"
-    if figure(tuned, "periodic"):
+    if values_of(tuned, "periodic"):
         return f"Of {fits}, the periodic one has the least {error}."
     return (
         f"Of {fits}, {windows_text(model_of(tuned), steps_of(tuned))} give the least {error}; the periodic fit has "
-        f"{number(figure(tuned, 'benchmark_error'), 4)}."
+        f"{number(values_of(tuned, 'benchmark_error'), 4)}."
     )
 
 
@@ -137,7 +141,7 @@ def follows_habit(tuned: xr.Dataset) -> bool:
     return (
         not settings["held_out"]
         and settings["criterion"] not in _SIGNED
-        and figure(tuned, "s_window") == SMALLEST_WINDOW
+        and values_of(tuned, "s_window") == SMALLEST_WINDOW
     )
 
 
@@ -152,7 +156,7 @@ def habit_text(held_out: xr.Dataset) -> str:
 
 def map_text(result: xr.Dataset) -> str:
     """Which component dominates in how many of a cube's series."""
-    dominant, fitted = figure(result, "dominant"), int((figure(result, "reason") == 0).sum())
+    dominant, fitted = values_of(result, "dominant"), int((values_of(result, "reason") == 0).sum())
     if not fitted:
         return f"None of the {dominant.size:,} pixels has the two cycles of varying data that STL needs."
     seasonal, trend, remainder = np.bincount(dominant.ravel(), minlength=4)[1:] / fitted

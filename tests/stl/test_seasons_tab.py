@@ -1,0 +1,202 @@
+import json
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import seatrend as st
+from driver import blocks_of, check_recipe, make_scene
+from seatrend_dashboard import settings
+from seatrend_dashboard.blocks import Note, Options, Table
+from seatrend_dashboard.figures.chart import Figure
+from seatrend_dashboard.pages import seasons
+from seatrend_dashboard.pages import seasons_compare as compare
+from seatrend_dashboard.pages import seasons_model as model
+from seatrend_dashboard.pages.seasons import PAGE
+from seatrend_dashboard.places import Place
+from seatrend_dashboard.render.live import shape_of
+from seatrend_dashboard.wording import number
+from stl.oracles import monthly, noisy
+
+SEA, OTHER, LAND, FLAT = (11.0, -39.0), (12.0, -37.0), (10.0, -40.0), (10.0, -37.0)
+
+
+@pytest.fixture(scope="module")
+def grid(tmp_path_factory):
+    values = np.array([noisy(96, seed) for seed in range(12)]).reshape(3, 4, 96)
+    values[..., 7::11] = values[0, 0] = np.nan
+    values[0, 3] = 2.0
+    coords = {"lat": [10.0, 11.0, 12.0], "lon": [-40.0, -39.0, -38.0, -37.0], "time": monthly(np.ones(96))["time"]}
+    sst = xr.DataArray(values, coords, attrs={"units": "degC"})
+    path = tmp_path_factory.mktemp("seasons") / "sea.nc"
+    xr.Dataset({"sst": sst, "wind": (sst**2 / 9).assign_attrs(units="m s-1")}).to_netcdf(path)
+    return path
+
+
+def series_at(grid, at, name="sst"):
+    return st.select(st.variable(st.read(grid), name), at=at)
+
+
+def scene_at(grid, at=SEA, changes=None):
+    return make_scene(grid, changes={settings.VARIABLE: "sst", settings.PLACE: Place("at", at), **(changes or {})})
+
+
+def titled(blocks, title):
+    (block,) = [block for block in blocks if isinstance(block, Table | Figure) and block.title == title]
+    return block
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {model.S_WINDOW: 7, model.T_WINDOW: 35, model.S_DEGREE: 1, model.T_DEGREE: 0, settings.LOG: True},
+        {model.PERIODIC: True, model.ROBUST: True, model.GAPS: "interpolate", model.STEP: "seasonal"},
+    ],
+)
+def test_every_section_draws_and_the_copied_code_gives_its_numbers(grid, changes):
+    scene = scene_at(grid, changes={**changes, model.TUNED: True})
+    figures = [block.title for block in blocks_of(PAGE, scene) if isinstance(block, Figure)]
+    assert {"Decomposition", "Error surface", "Cycle and shares", "Amplitude and peak", "Both fits"} <= set(figures)
+    check_recipe(PAGE, scene)
+    assert f"trend window of {model.options(scene, scene.series)['t_window']} " in PAGE.methods(scene)
+
+
+def test_the_trend_slider_keeps_to_equation_2_and_says_why(grid):
+    scene = scene_at(grid, changes={model.S_WINDOW: 7, model.T_WINDOW: 19})
+    blocks = seasons.limits(scene)
+    (slider,) = [block for block in blocks if isinstance(block, Options) and block.control is model.T_WINDOW]
+    assert slider.low == slider.value == 23
+    assert "cannot go under 23" in blocks[-1].text
+    assert_allclose(PAGE.result(scene)["trend"], st.decompose(scene.series, s_window=7, t_window=23)["trend"])
+
+
+def test_moving_a_control_patches_the_main_figure(grid):
+    moves = [{}, {model.S_WINDOW: 31}, {model.ROBUST: True}, {model.GAPS: "interpolate"}, {model.PERIODIC: True}]
+    assert len({shape_of(seasons.decomposition(scene_at(grid, changes=move))[0]) for move in moves}) == 1
+
+
+def test_range_bars_are_equal_and_weights_mark_the_points(grid):
+    scene = scene_at(grid, changes={model.ROBUST: True})
+    charts, fit = seasons.decomposition(scene)[0].charts, PAGE.result(scene)
+    assert_allclose([chart.marks[-1].y1 - chart.marks[-1].y0 for chart in charts], np.ptp(fit["trend"].values))
+    (doubted,) = [mark for mark in charts[0].marks if mark.label == "Weight under 0.5"]
+    assert list(doubted.x) == list(fit["time"].values[fit["weight"] < 0.5]) != []
+
+
+def test_the_habit_is_owned_up_to_with_the_held_out_choice_beside_it(grid):
+    scene = scene_at(grid, changes={model.TUNED: True})
+    note, table = seasons.choices(scene)
+    held_out = st.tune_stl(scene.series, held_out=True)
+    assert "habit" in note.text
+    assert_allclose(table.frame["Held-out RMSE, degC"][[0, 2]], [held_out["benchmark_error"], held_out["error"]])
+    adopted = scene.changed(table.buttons[2][0].effect)
+    assert_allclose(PAGE.result(adopted)["seasonal"], held_out["seasonal"])
+    assert not any(isinstance(block, Note) for block in seasons.choices(adopted))
+    assert "least held-out RMSE" in PAGE.methods(adopted)
+    assert "least" not in PAGE.methods(adopted.changed({model.T_WINDOW: 99}))
+
+
+def test_a_click_outside_equation_2_takes_the_nearest_allowed_cell(grid):
+    (chart,) = titled(seasons.surface(scene_at(grid, changes={model.TUNED: True})), "Error surface").charts
+    changes = chart.on_click(18.6, 7.2)
+    assert (changes[model.S_WINDOW], changes[model.T_WINDOW]) == (7, 23)
+
+
+def test_pins_give_the_papers_tables_and_survive_a_saved_view(grid):
+    scene = scene_at(grid)
+    pins = [
+        compare.Pin.of(scene.changed(change))
+        for change in (
+            {settings.VARIABLE: "wind"},
+            {settings.PLACE: Place("at", OTHER)},
+            {settings.PLACE: Place("at", FLAT)},
+        )
+    ]
+    restored = compare.PINS.check(json.loads(json.dumps([asdict(pin) for pin in pins])))
+    assert restored == tuple(pins)
+    blocks = compare.comparison(scene.changed({compare.PINS: restored}))
+    expected = [st.tune_stl(series_at(grid, *where)) for where in [(SEA, "wind"), (OTHER,), (SEA,)]]
+    assert "constant" in blocks[0].text
+    assert_allclose(
+        titled(blocks, "Errors").frame[["Periodic RMSE", "RMSE"]],
+        [[fit["benchmark_rmse"], fit["rmse"]] for fit in expected],
+    )
+    assert_allclose(titled(blocks, "Shares").frame["Trend (%)"], [fit["trend_share"] for fit in expected])
+    assert len(titled(blocks, "Decompositions of sst").charts[0].marks) == 2
+    untuned = compare.comparison(scene.changed({compare.PINS: restored, compare.TUNE_EACH: False}))
+    assert set(titled(untuned, "Errors").frame["Windows"]) == {"(11, 21)"}
+
+
+def test_map_layers_are_the_librarys_and_hold_no_cube(grid):
+    scene = scene_at(grid, changes={model.S_WINDOW: 9})
+    fields = {layer.key: layer.compute(scene) for layer in PAGE.layers}
+    assert settings.PLACE not in scene.reads
+    pixel = st.decompose(series_at(grid, OTHER), s_window=9)
+    for key, field in fields.items():
+        shown = field.values.sel(lat=OTHER[0], lon=OTHER[1])
+        assert_allclose(shown + (key == "dominant"), pixel["mean_amplitude" if key == "amplitude" else key])
+        assert field.values.sel(lat=LAND[0], lon=LAND[1]).isnull()
+        assert set(field.result.dims) == {"lat", "lon"}
+    check_recipe(PAGE, scene, fields["amplitude"].recipe, fields["amplitude"].result)
+
+
+@pytest.mark.parametrize(
+    ("at", "changes", "message"),
+    [(LAND, {}, "land"), (FLAT, {}, "constant"), (SEA, {settings.END: "2003-12"}, "two yearly cycles")],
+)
+def test_what_cannot_be_decomposed_says_why_and_keeps_the_sliders(grid, at, changes, message):
+    scene = scene_at(grid, at, changes)
+    with pytest.raises(st.SeatrendError, match=message):
+        seasons.verdict(scene)
+    assert seasons.limits(scene)[1].low == 21
+
+
+def test_the_planted_truth_lies_along_the_fit():
+    scene = make_scene("sample:station", changes={settings.VARIABLE: "temperature", settings.TRUTH: True})
+    fitted, planted, _ = seasons.decomposition(scene)[0].charts[2].marks
+    assert abs(np.mean(planted.y) - np.mean(fitted.y)) < 0.2
+
+
+@pytest.mark.browser
+def test_a_click_on_the_map_a_window_tune_and_the_surface_show_the_librarys_numbers(dashboard, grid):
+    page = dashboard(record=[str(grid)], tab="seasons", variable="sst")
+    series = series_at(grid, OTHER)
+
+    def check(**model):
+        fit = st.decompose(series, **model)
+        assert [int(page.value(label)) for label in ("Seasonal window", "Trend window")] == [
+            model["s_window"],
+            model["t_window"],
+        ]
+        assert page.facts["RMSE"] == f"{number(fit['rmse'], 4)} degC"
+        assert f"{fit['seasonal_share'].item():.0f}% of the data's" in page.verdict
+        drawn = page.plot("Decomposition", "[...view.model.renderers[0].data_source.data.y]", index=2)
+        assert_allclose(drawn, fit["trend"])
+
+    page.click_map(*OTHER)
+    check(s_window=11, t_window=21)
+    page.slide("Seasonal window", steps=-2)
+    check(s_window=7, t_window=23)
+    page.slide("Trend window", steps=3)
+    check(s_window=7, t_window=29)
+
+    tuned = st.tune_stl(series)
+    page.click("Tune")
+    check(**st.stl.winner(tuned))
+    assert f"least in-sample RMSE, {number(tuned['error'], 4)}" in page.text
+    assert "habit" in page.text
+
+    page.click_chart("Error surface", 41, 25)
+    cell = tuned["error_surface"].sel(tried_s_window=25, tried_t_window=41)
+    best = cell.isel(cell.argmin(...))
+    check(s_window=25, t_window=41, s_degree=int(best["tried_s_degree"]), t_degree=int(best["tried_t_degree"]))
+    assert f"(25, 41), are at {number(best, 4)}" in page.text
+
+    page.click_map(*FLAT)
+    assert "is constant" in page.text
+    page.click_map(*SEA).unfold("Compare places").click("Pin this series").click_map(*OTHER)
+    assert [row["RMSE"] for row in page.table("Errors")] == [
+        number(st.tune_stl(series_at(grid, at))["rmse"], 4) for at in (SEA, OTHER)
+    ]
