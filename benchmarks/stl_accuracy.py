@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 import seatrend as st
 
-SERIES = 100
+SERIES = 30
 NOISE = 0.5  # standard deviation, beside a cycle whose first harmonic averages 1
 
 
