@@ -10,25 +10,29 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from seatrend.errors import Question, SeatrendError
-from seatrend.io.tables._choose import answers_in_order, splits
 from seatrend.io.tables._dates import ORDERS
-from seatrend.io.tables._grid import find_lattice
-from seatrend.io.tables._keys import BLANK, POSITION, ROLES
 from seatrend.io.tables._limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_WORKBOOK_BYTES
 from seatrend.io.tables._numbers import DECIMAL_MARK, MARKS
-from seatrend.io.tables._record import position_of, record_of
+from seatrend.io.tables._offers import splitting_columns, station_places
+from seatrend.io.tables._record import record_of
 from seatrend.io.tables._survey import File, Survey, load, survey
 from seatrend.io.tables._words import fold
 from seatrend.io.tables._workbook import SHEET, is_workbook
 
 __all__ = [
-    *("MAX_BYTES", "MAX_CELLS", "MAX_COLUMNS", "MAX_ROWS", "MAX_WORKBOOK_BYTES"),
-    *("TableChoices", "read_table", "stations", "table_choices"),
+    "MAX_BYTES",
+    "MAX_CELLS",
+    "MAX_COLUMNS",
+    "MAX_ROWS",
+    "MAX_WORKBOOK_BYTES",
+    "TableChoices",
+    "read_table",
+    "stations",
+    "table_choices",
 ]
 
 Source = str | os.PathLike[str]
@@ -53,7 +57,7 @@ def read_table(
     """
     with _naming(path):
         request = _Request.of(path, where, dayfirst, missing, time_column)
-        return record_of(request.survey(), request.where, Path(path).name)
+        return record_of(request.survey(), request.where, Path(path).name, request.file.sheet)
 
 
 @dataclass(frozen=True)
@@ -93,35 +97,9 @@ def table_choices(
             if question.option == "where" and question.column:
                 found[question.column], roles[question.column] = question.choices, question.column
         else:
-            for header, role, values in _splitting(surveyed, request.where):
+            for header, role, values in splitting_columns(surveyed, request.where):
                 found[header], roles[header] = values, role
     return TableChoices(columns, found, roles)
-
-
-def _splitting(surveyed: Survey, where: Mapping[str, object]) -> Iterator[tuple[str, str, list[str]]]:
-    answers = dict(answers_in_order(surveyed, where))
-    rows = np.arange(len(surveyed.times))
-    lattice = find_lattice(surveyed, rows)
-    slots = pd.factorize(surveyed.times)[0]
-    if lattice:
-        slots = slots * (len(lattice.lat) * len(lattice.lon)) + lattice.cell
-    for key in dict.fromkeys([*surveyed.keys, *answers]):
-        if key not in answers and (lattice and key.role == POSITION or any(_same(key, other) for other in answers)):
-            continue
-        varies = key.role in ROLES and key.role != POSITION and len(key.present(rows)) > 1
-        if key in answers or varies or splits(key, surveyed, rows, slots[rows]):
-            yield key.header, key.role or "other", key.choices(rows)
-            answers.setdefault(key, "*")
-            kept = rows[key.matching(answers[key])[key.codes[rows]]]
-            rows = kept if kept.size else rows
-            # Rows that this column tells apart are no reason to offer another.
-            slots = pd.factorize(slots.astype(np.int64) * len(key.labels) + key.codes)[0]
-
-
-def _same(key, other) -> bool:
-    """Whether two columns are two spellings of one thing, as a station's code and name are."""
-    pairs = pd.unique(key.codes.astype(np.int64) * len(other.labels) + other.codes)
-    return key.role == other.role and len(pairs) == len(other.labels)
 
 
 def stations(
@@ -145,31 +123,8 @@ def stations(
             if question.option != "dayfirst":
                 raise
             surveyed = request.survey(dayfirst=True)  # places do not depend on the answer
-        found = list(_places(surveyed, request.where, Path(source).stem))
+        found = list(station_places(surveyed, request.where, Path(source).stem))
     return pd.DataFrame(found, columns=["column", "station", "lat", "lon"]).astype({"lat": float, "lon": float})
-
-
-def _places(surveyed: Survey, where: Mapping[str, object], name: str) -> Iterator[tuple[str, str, float, float]]:
-    rows = np.arange(len(surveyed.times))
-    if find_lattice(surveyed, rows):
-        return
-    slots = pd.factorize(surveyed.times)[0]
-    answered = [key for key, _ in answers_in_order(surveyed, where) if key.role == "station"]
-    keys = answered or [key for key in surveyed.with_role("station") if len(key.labels) > 1]
-    keys = (
-        keys
-        or surveyed.with_role("station")
-        or [key for key in surveyed.with_role(POSITION) if splits(key, surveyed, rows, slots)]
-    )
-    if not keys:
-        if place := position_of(surveyed, rows):
-            yield "", name, *place
-    elif surveyed.lat is not None or len(keys[0].labels) == 1:
-        key = keys[0]
-        groups = {key.labels[code]: members for code, members in pd.Series(rows).groupby(key.codes).indices.items()}
-        for label in key.choices(rows):
-            if label != BLANK and (place := position_of(surveyed, groups[label])):
-                yield key.header, label, *place
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from seatrend.errors import Question, SeatrendError
+from seatrend.io.tables._dialects import is_verdict
 from seatrend.io.tables._keys import POSITION, ROLES, Key
 from seatrend.io.tables._rows import BLOCK
 from seatrend.io.tables._survey import Survey
 from seatrend.io.tables._table import named
-from seatrend.io.tables._words import fold, listing, role_of
+from seatrend.io.tables._words import listing, role_of
 
 _REVISITS = 3  # times at a place that make it a station, not a stop on a cruise
 _PROFILE_METRES = 10  # more than tide and swell move a moored sensor in a day
+_DRIFT_DEGREES = 0.02  # how far a ship may lie from its station
 _FEW = 12
 
 
@@ -70,14 +72,11 @@ def _levels_per_group(groups: np.ndarray, codes: np.ndarray) -> np.ndarray:
 
 def _is_settled(key: Key, chosen: Chosen) -> bool:
     """An answer that keeps several stations or depths also covers the other columns that describe them."""
-    for answered in chosen.answered:
-        places = {key.role, answered.role} <= {"station", POSITION}
-        if answered is key or (key.role == POSITION and answered.role == "station"):
-            return True
-        if len(answered.present(chosen.rows)) > 1 or places:
-            if _levels_per_group(answered.codes[chosen.rows], key.codes[chosen.rows]).max() == 1:
-                return True
-    return False
+    rows = chosen.rows
+    return any(
+        answered is key or _levels_per_group(answered.codes[rows], key.codes[rows]).max() == 1
+        for answered in chosen.answered
+    )
 
 
 def splits(key: Key, survey: Survey, rows: np.ndarray, slots: np.ndarray) -> bool:
@@ -88,29 +87,28 @@ def splits(key: Key, survey: Survey, rows: np.ndarray, slots: np.ndarray) -> boo
     if key.role in ("sensor", "parameter", "unit"):
         return True
     levels = _levels_per_group(slots, codes)
+    if key.role == POSITION and survey.with_role("station"):
+        return bool(levels.max() > 1 and _spread(survey, rows, slots).max() > _DRIFT_DEGREES)
     if key.role in ("station", POSITION):
         visits = _levels_per_group(codes, slots)
-        if key.role == POSITION and survey.with_role("station"):
-            return False
         revisited = visits[visits >= _REVISITS].sum() * 2 > visits.sum()
-        return bool(levels.max() > 1 or (revisited and (key.role == "station" or _far_apart(survey, rows))))
+        if key.role == POSITION:
+            revisited &= len(visits) * 10 <= len(rows) and _spread(survey, rows, 0 * slots).max() > _DRIFT_DEGREES
+        return bool(levels.max() > 1 or revisited)
     if key.role in ("layer", "depth"):
         return bool(levels.max() > 1) or _is_profile(key, survey.times[rows], rows)
     if key.numbers is not None:
-        # Replicates differ in their measurements too; a code tells nearly all the rows of every time apart.
-        recurs = len(key.present(rows)) <= 2 * levels.max()
-        return bool(
-            recurs and np.mean(levels > 1) > 0.5 and levels.sum() > 0.95 * len(rows) and len(survey.measures) > 1
-        )
+        # Replicates differ in their measurements too; a code has few values and tells the rows of every time apart.
+        few = len(key.present(rows)) <= 2 * levels.max() and len(survey.measures) > 1
+        return bool(few and np.mean(levels > 1) > 0.5 and levels.sum() > 0.95 * len(rows))
     return bool(levels.max() > 1 and (key.role == BLOCK or len(key.present(rows)) * 2 <= len(rows)))
 
 
-def _far_apart(survey: Survey, rows: np.ndarray) -> bool:
-    """Whether places differ by more than a ship's drift on station, and are few enough to be stations."""
+def _spread(survey: Survey, rows: np.ndarray, groups: np.ndarray) -> pd.Series:
+    """How far apart each group's places are, in degrees."""
     assert survey.lat is not None and survey.lon is not None
-    places = pd.unique(survey.lat[rows] + 1j * survey.lon[rows])
-    places = places[~np.isnan(places)]
-    return len(places) > 1 and len(places) * 10 <= len(rows) and max(np.ptp(places.real), np.ptp(places.imag)) > 0.02
+    places = pd.DataFrame({"lat": survey.lat[rows], "lon": survey.lon[rows]}).groupby(groups)
+    return (places.max() - places.min()).max(axis=1)
 
 
 def _is_profile(key: Key, times: np.ndarray, rows: np.ndarray) -> bool:
@@ -147,7 +145,7 @@ def _joined_note(key: Key, survey: Survey, rows: np.ndarray, count: int) -> list
     if key.role == POSITION and survey.lat is not None and survey.lon is not None:
         lat, lon = (f"{np.nanmin(axis[rows]):g} to {np.nanmax(axis[rows]):g}" for axis in (survey.lat, survey.lon))
         return [f"Samples from {count:,} places (latitude {lat}, longitude {lon}) are joined in one record."]
-    if key.role == "quality" and not fold(key.header).endswith("niveau de qualite"):
+    if key.role == "quality" and not is_verdict(key.column):
         return [
             f"The flags in {key.header} ({listing(key.choices(rows), 6)}) were not applied; --where picks among them."
         ]

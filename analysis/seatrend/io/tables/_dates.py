@@ -19,8 +19,9 @@ CLOCK = re.compile(
 )
 _WITH_CLOCK = re.compile(rf"(?i)(.*?\w\.?)(?:t|,? +(?:at )?|_){CLOCK.pattern.removeprefix('(?i)')}")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?Z?")
-_FILLERS = frozenset("st nd rd th er of de del m monday tuesday wednesday thursday friday saturday sunday".split())
-_FILLERS |= {"mon", "tue", "wed", "thu", "fri", "sat", "sun", "年", "月", "日", "utc", "z"}
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_FILLERS = {"st", "nd", "rd", "th", "er", "of", "de", "del", "m", "年", "月", "日", "utc", "z"}
+_FILLERS |= {*_WEEKDAYS, *(day[:3] for day in _WEEKDAYS)}
 _UNREAD, _SETTLED, _EITHER, _NAMED = range(4)
 
 
@@ -99,9 +100,9 @@ def _date_fields(cell: str) -> tuple[int, int, int, int] | None:
         return None
     if sizes == "ynn":
         return _SETTLED, a, b, c
-    if sizes in ("yn", "ny") and "." not in cell[4:5]:
+    if sizes == "ny" or (sizes == "yn" and not re.search("[. ]", cell)):
         year, month = (a, b) if sizes == "yn" else (b, a)
-        return (_SETTLED, year, month, 1) if 1 <= month <= 12 else None
+        return (_SETTLED, year, month, 1) if 1 <= month <= 12 and 1800 <= year <= 2100 else None
     return (_EITHER, a, b, c) if sizes == "nny" or (sizes == "nnn" and len(numbers[2]) == 2) else None
 
 
@@ -111,7 +112,7 @@ def looks_like_date(cell: str) -> bool:
 
 def parse_dates(labels: np.ndarray, header: str, dayfirst: bool | None) -> Dates:
     """The distinct cells of a column, in their order in the file, as dates."""
-    iso = np.array([_ISO.fullmatch(label) is not None and not label[11:13] == "24" for label in labels], dtype=bool)
+    iso = np.array([_ISO.fullmatch(label) is not None and label[11:13] != "24" for label in labels], dtype=bool)
     times = np.full(len(labels), NAT)
     stamps = pd.to_datetime(labels[iso], format="ISO8601", utc=True, errors="coerce")
     times[iso] = stamps.where((stamps.year >= FIRST_YEAR) & (stamps.year <= LAST_YEAR)).tz_localize(None).as_unit("ns")

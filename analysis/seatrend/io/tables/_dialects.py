@@ -8,7 +8,7 @@ import numpy as np
 
 from seatrend.errors import SeatrendError
 from seatrend.io.tables._layout import SPACES, Layout, find_layout
-from seatrend.io.tables._table import Declared, Table
+from seatrend.io.tables._table import Column, Declared, Table
 from seatrend.io.tables._words import MONTHS, fold
 
 _NUMBER = r"[+-]?\d+\.?\d*(?:[eE][+-]?\d+)?"
@@ -23,7 +23,7 @@ def understand(lines: Sequence[str]) -> Reading:
             return reading
     layout = find_layout(lines[:1500])
     preamble = "".join(lines[: layout.start])
-    declared = _giovanni(preamble, _legend(preamble))
+    declared = _seatrend(preamble, _giovanni(preamble, _legend(preamble)))
     return layout, replace(declared, dayfirst=True) if _is_quadrige(layout.headers) else declared
 
 
@@ -37,15 +37,15 @@ def _legend(preamble: str) -> Declared:
     below = re.search(rf"(?im)^\W*?({_NUMBER})\s*=\s*(?:less than|below)[ a-z]* limit", preamble)
     described = re.findall(r"(?m)^#? *(\w+) *= *(\S.*?)\s*$", preamble)
     return Declared(
-        # "Missing values: 12" is a count.
-        fills=tuple(
-            fill
-            for fill in map(float, fills)
-            if fill < 0 or fill >= 99 and re.match(r"9+(\.|$)|32767|65535|1e", f"{fill:g}")
-        ),
+        fills=tuple(filter(_could_be_fill, map(float, fills))),
         below_limit=float(below[1]) if below else None,
         descriptions={fold(name): text for name, text in described},
     )
+
+
+def _could_be_fill(number: float) -> bool:
+    """In "Missing values: 12" the number is a count."""
+    return number < 0 or bool(re.match(r"99+(\.|$)|32767$|65535$|.*e", f"{number:g}"))
 
 
 def _giovanni(preamble: str, declared: Declared) -> Declared:
@@ -55,6 +55,15 @@ def _giovanni(preamble: str, declared: Declared) -> Declared:
     west, south, east, north = map(float, box.groups())
     middle = west + (east - west) % 360 / 2 if east < west else (west + east) / 2
     return replace(declared, position=((south + north) / 2, middle), credit="NASA Giovanni")
+
+
+def _seatrend(preamble: str, declared: Declared) -> Declared:
+    """Our own exports give their attributes as comments."""
+    said = dict(re.findall(r"(?m)^# ([^:\n]+): (.*)$", preamble))
+    if "seatrend_version" not in said:
+        return declared
+    units = {fold(key.removeprefix("units of ")): text for key, text in said.items() if key.startswith("units of ")}
+    return Declared(units=units, credit=said.get("credit"), synthetic=said.get("synthetic", "0") not in ("0", "False"))
 
 
 def _seabass(lines: Sequence[str]) -> Reading | None:
@@ -86,7 +95,7 @@ def _seabass(lines: Sequence[str]) -> Reading | None:
 
 def _pangaea(lines: Sequence[str]) -> Reading | None:
     end = next((number for number, line in enumerate(lines) if line.strip() == "*/"), None)
-    if not lines[0].startswith("/*") or end is None:
+    if end is None or not lines[0].startswith("/*"):
         return None
     description = "".join(lines[:end])
     layout = find_layout(lines[end + 1 : end + 500])
@@ -101,7 +110,7 @@ def _pangaea(lines: Sequence[str]) -> Reading | None:
 def _noaa_index(lines: Sequence[str]) -> Reading | None:
     """NOAA PSL: the first and last year, a row for each year, the fill value, and then free text."""
     rows = {number: line.split() for number, line in enumerate(lines) if line.strip()}
-    first, *rest = rows
+    first, *rest = rows or [0]
     if not (rest and re.fullmatch(r"\d{4} \d{4}", " ".join(rows[first])) and len(rows[rest[0]]) == 13):
         return None
     years = [number for number in rest if len(rows[number]) > 1 and re.fullmatch(r"\d{4}", rows[number][0])]
@@ -127,16 +136,18 @@ def _is_quadrige(headers: Sequence[str]) -> bool:
 
 def without_rejected_rows(table: Table) -> Table:
     """Quadrige keeps the results that were judged wrong, and marks them Faux."""
-    for column in table.columns:
-        if not fold(column.header).endswith("niveau de qualite"):
-            continue
-        verdicts = np.array([fold(label) for label in column.labels])[table.columns[table.columns.index(column)].codes]
-        wrong, doubtful = verdicts == "faux", np.sum(verdicts == "douteux")
-        if doubtful:
-            table = table.noting(f"{doubtful:,} row(s) of the file are marked Douteux and were kept.")
-        if wrong.any():
-            table = table.take(np.flatnonzero(~wrong)).noting(
-                f"{wrong.sum():,} row(s) of the file marked Faux were dropped."
-            )
-            return without_rejected_rows(table)
+    wrong, doubtful = np.zeros((2, len(table.lines)), bool)
+    for column in filter(is_verdict, table.columns):
+        verdicts = np.array([fold(label) for label in column.labels], dtype=object)
+        wrong |= (verdicts == "faux")[column.codes]
+        doubtful |= (verdicts == "douteux")[column.codes]
+    if wrong.any():
+        table = table.take(np.flatnonzero(~wrong))
+        table = table.noting(f"{wrong.sum():,} row(s) of the file are marked Faux and were dropped.")
+    if kept := np.sum(doubtful & ~wrong):
+        table = table.noting(f"{kept:,} row(s) of the file are marked Douteux and were kept.")
     return table
+
+
+def is_verdict(column: Column) -> bool:
+    return fold(column.header).endswith("niveau de qualite")

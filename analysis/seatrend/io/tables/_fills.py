@@ -29,8 +29,8 @@ _FAR = 3
 _HUGE = 1e19  # NetCDF's default fill, Ferret's, and the like
 
 
-def mask_fills(values: np.ndarray, name: str, declared: Collection[float]) -> tuple[np.ndarray, list[str], set[float]]:
-    """Values with NaN for fills, notes on any suspect that was kept, and the fills that were found."""
+def mask_fills(values: np.ndarray, name: str, declared: Collection[float]) -> tuple[np.ndarray, list[str]]:
+    """Values with NaN for fills, and a note on any suspect that was kept."""
     fill = np.isin(values, list(declared)) | (np.abs(values) >= _HUGE)
     doubtful = np.isin(values, _SENTINELS + _SUSPECTS) & ~fill
     notes = []
@@ -52,4 +52,4 @@ def mask_fills(values: np.ndarray, name: str, declared: Collection[float]) -> tu
                     f"{name} is {number:g} in {found.sum():,} row(s). That is near its other values, so it was kept; "
                     f"--missing {number:g} masks it."
                 )
-    return np.where(fill, np.nan, values), notes, set(np.unique(values[fill]))
+    return np.where(fill, np.nan, values), notes

@@ -14,6 +14,10 @@ class Lattice:
     lon: np.ndarray
     cell: np.ndarray  # for each row, latitude index * len(lon) + longitude index
 
+    def slots(self, times: np.ndarray) -> np.ndarray:
+        """Each row's place in the flattened cube, from the number of its time."""
+        return times.astype(np.int64) * (len(self.lat) * len(self.lon)) + self.cell
+
 
 def find_lattice(survey: Survey, rows: np.ndarray) -> Lattice | None:
     """The grid on which the rows lie, or None if they are one place, named stations or a ship's track."""

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from seatrend.errors import SeatrendError
 from seatrend.io.tables import _limits
@@ -39,7 +40,7 @@ def split_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
 def _split_on_spaces(line: str) -> Row:
     if '"' not in line:
         return line.split()
-    return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
+    return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"(?!\S)|(\S+)', line)]
 
 
 def _cells(line: str, separator: str) -> Row:
@@ -52,6 +53,7 @@ def _cells(line: str, separator: str) -> Row:
     return cells
 
 
+@lru_cache(maxsize=4096)
 def _kind(cell: str) -> int:
     if is_missing(cell):
         return _BLANK
@@ -68,7 +70,7 @@ def _records(lines: Sequence[str]) -> dict[int, str]:
         if lines[number].count('"') % 2 and re.search(r'(^|[\t;,|])"[^"]*$', lines[number]):
             length += next((ahead for ahead, line in enumerate(lines[number + 1 : number + 6], 1) if '"' in line), 0)
         record = " ".join(line.rstrip("\n") for line in lines[number : number + length])
-        if record.strip(' \t;,|"'):
+        if record.strip(' \t;,|"-=_'):
             records[number] = record
         number += length
     return records
@@ -90,31 +92,35 @@ def find_layout(lines: Sequence[str]) -> Layout:
     first = shape.first_run(rows)
     header = shape.header_above(rows, first)
     if header is None:
-        start = next(row for row in range(first + 1) if shape.is_data(rows[row]) and len(rows[row]) * 2 > shape.width)
+        start = next((row for row in range(first) if shape.is_data(rows[row])), first)
         return Layout(separator, numbers[start], [""] * shape.width, has_header=False)
     start = numbers[header + 1]
     units: Row = []
     if header > 0 and shape.is_header(rows[header - 1]) and _is_units_row(rows[header], rows[header - 1]):
         units, header = rows[header], header - 1
-    return Layout(separator, start, _headers(records[numbers[header]], separator, shape, rows[first]), units)
+    headers = _headers(records[numbers[header]], separator, shape, rows[first])
+    # Between spaces, a column without units leaves no trace, and the rest cannot be matched to their columns.
+    return Layout(separator, start, headers, units if separator != SPACES or len(units) == len(headers) else ())
 
 
 def _fit(records: Sequence[str], separator: str) -> float:
     """How much of the text falls into clean numbers and dates when it is split so."""
-    score = 0.0
+    scores: Counter[int] = Counter()
     for record in records:
-        cells = _cells(record, separator)[:40]
-        if len(cells) > 1:
-            score += sum(len(cell.replace(" ", "")) for cell in cells if _kind(cell) >= _NUMBER)
-    # Dates and sentences hold spaces, so spaces must win clearly.
-    return score * (0.8 if separator == SPACES else 1.0)
+        cells = _cells(record, separator)
+        if len(cells) > 1 or (separator != SPACES and separator in record):
+            # Programs leave out the separators of trailing empty cells, so only between spaces must widths agree.
+            width = len(cells) if separator == SPACES else 0
+            scores[width] += sum(len(cell.replace(" ", "")) for cell in cells[:40] if _kind(cell) >= _NUMBER)
+    # Dates and sentences hold spaces, and numbers hold commas, so those must win clearly.
+    return max(scores.values(), default=0) * {SPACES: 0.8, ",": 1.0}.get(separator, 1.3)
 
 
 class _Shape:
     """What a row of data looks like: its width, and the columns that hold numbers or dates."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
-        kinds = [[_kind(cell) for cell in row] for row in rows if len(row) > 1]
+        kinds = [[_kind(cell) for cell in row] for row in rows if row]
         kinds = [row for row in kinds if max(row) >= _NUMBER]
         if not kinds:
             raise SeatrendError("no rows of dates and numbers were found in it. A table needs a column of each.")
@@ -162,7 +168,9 @@ class _Shape:
             return first - 1
         if (header := next((row for row in above if self.is_header(rows[row])), None)) is not None:
             return header
-        return next((row for row in above[:1] if len(rows[row]) > 1 or re.search(r"\w[,;\t]\s*\w", rows[row][0])), None)
+        return next(
+            (row for row in above[:1] if len(rows[row]) > 1 or re.search(r"\w ?[,; ] ?\w", "".join(rows[row]))), None
+        )
 
 
 def _names_time(cell: str) -> bool:
@@ -195,8 +203,8 @@ def _headers(record: str, separator: str, shape: _Shape, data: Row) -> Row:
         if separator == SPACES and clocks:
             return [*own[: clocks[0]], "time of day", *own[clocks[0] :]]
         # R leaves out the header of its row names, and year-by-month tables that of the year.
-        if data[0].isdigit() and not _names_time(own[0]) or role_of(own[0]) == "time" and shape.anchor == 1:
+        if data[0] == "1" or (data[0].isdigit() and not any(map(_names_time, own))):
             return ["", *own]
-        if data[0] == "1":
+        if role_of(own[0]) == "time" and shape.anchor == 1:
             return ["", *own]
     return own

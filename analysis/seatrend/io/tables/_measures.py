@@ -13,6 +13,8 @@ from seatrend.io.tables._words import fold, is_unit, listing
 
 _CHLOROPHYLL = re.compile(r"\b(t?chl|chla|chlor|chloroa|chlorophyll?e?|clorofila|cphl)(?![a-z])(?! [bc]\d?\b)")
 _AUXILIARY = re.compile(r"\b(n|count|nobs|n ?valid|coverage|sd|std|stdev|se|err|error|unc|uncertainty|climatology)\b")
+_SIGNS = {"<": BELOW, "≤": BELOW, ">": ABOVE, "≥": ABOVE}
+_YES = ("true", "yes", "1")
 _RESERVED = ("time", "lat", "lon", "sensor")
 
 
@@ -30,8 +32,7 @@ class Values:
     values: np.ndarray
     below_limit: np.ndarray
     notes: list[str]
-    fills: set[float]
-    filled: int  # how many values were fills
+    counts: dict[str, int]  # what was done, and to how many values
 
 
 def is_numeric(column: Column, numbers: Numbers) -> bool:
@@ -40,8 +41,13 @@ def is_numeric(column: Column, numbers: Numbers) -> bool:
 
 
 def is_signs(column: Column) -> bool:
-    return (
-        len(column.labels) < 8 and bool({"<", "<=", "≤", ">"} & set(column.labels)) and max(map(len, column.labels)) < 4
+    """Whether a column marks another's values as beyond a limit, by "<" or, under a telling name, by "True"."""
+    if len(column.labels) > 8:
+        return False
+    if re.search(r"\b(below limit|censored)$", fold(column.name)):
+        return any(label.casefold() in _YES for label in column.labels)
+    return any(label[:1] in _SIGNS for label in column.labels) and all(
+        len(label) < 4 and not any(map(str.isdigit, label)) for label in column.labels
     )
 
 
@@ -94,47 +100,42 @@ def labels_of(measure: Measure, declared: Declared) -> dict[str, str]:
     """A variable's attributes. A legend above the table may describe it as "Chlorophyll a (ng/kg)"."""
     description = declared.descriptions.get(fold(measure.name), "")
     last_word = re.search(r"([^\s(]+)\)$", description)
-    units = measure.column.units or (last_word[1] if last_word and is_unit(last_word[1]) else "")
+    units = measure.column.units or declared.units.get(fold(measure.name), "")
+    units = units or (last_word[1] if last_word and is_unit(last_word[1]) else "")
     attrs = {"long_name": description or measure.name, "units": units, "header": measure.column.header}
     return {key: value for key, value in attrs.items() if value}
 
 
 def values_of(measure: Measure, rows: np.ndarray, fills: Collection[float], declared: Declared) -> Values:
-    """A measurement in the chosen rows, with a note on each kind of cell that was not a plain number."""
-    name, codes = measure.name, measure.column.codes[rows]
+    """A measurement in the chosen rows, with a count of each kind of cell that was not a plain number."""
+    codes = measure.column.codes[rows]
     raw, kinds = measure.numbers.values[codes], measure.numbers.kinds[codes]
-    values, notes, found = mask_fills(raw, name, fills)
-    filled = int(np.sum(np.isnan(values) & ~np.isnan(raw)))
+    values, notes = mask_fills(raw, measure.name, fills)
+    masked = zip(*np.unique(raw[np.isnan(values) & ~np.isnan(raw)], return_counts=True), strict=True)
+    counts = {f"The fill value {fill:g} is treated as missing": count for fill, count in masked}
+    if (unreadable := kinds == UNREADABLE).any():
+        words = listing([repr(label) for label in measure.column.labels[np.unique(codes[unreadable])]], 3)
+        notes.append(f"{unreadable.sum():,} cell(s) of {measure.name} are no numbers and count as missing: {words}.")
     if measure.signs:
-        signs = [
-            BELOW if sign.startswith(("<", "≤")) else ABOVE if sign.startswith(">") else PLAIN
-            for sign in measure.signs.labels
-        ]
-        kinds = np.where(kinds == PLAIN, np.array(signs)[measure.signs.codes[rows]], kinds)
-    kinds = np.where(np.isnan(values) & (kinds != UNREADABLE), MISSING, kinds)
+        signs = np.array(
+            [BELOW if sign.casefold() in _YES else _SIGNS.get(sign[:1], PLAIN) for sign in measure.signs.labels]
+        )
+        kinds = np.where(kinds == PLAIN, signs[measure.signs.codes[rows]], kinds)
+    kinds = np.where(np.isnan(values), MISSING, kinds)
     below = kinds == BELOW
+    counts["Values below a limit are kept at the limit and marked"] = below.sum()
+    counts["Values above a limit are kept at the limit"] = np.sum(kinds == ABOVE)
     if measure.lower:
         lower = values_of(measure.lower, rows, fills, declared).values
         interval = (kinds == PLAIN) & (lower < values)
         values = np.where(interval, (lower + values) / 2, values)
-        if interval.any():
-            notes.append(f"{interval.sum():,} value(s) of {name} are intervals; their midpoints were taken.")
-    if below.any():
-        notes.append(f"{below.sum():,} value(s) of {name} are below a limit; each is kept at its limit and marked.")
-    if declared.below_limit is not None and measure.column.role is None:
-        coded = values == declared.below_limit
-        below |= coded
-        if coded.any() and declared.below_limit < 0:
-            values, below = np.where(coded, np.nan, values), below & ~coded
-            notes.append(f"{coded.sum():,} value(s) of {name} are below a limit that is not given, and are missing.")
-        elif coded.any():
-            notes.append(
-                f"{coded.sum():,} value(s) of {name} are {declared.below_limit:g}, the file's code for below the limit; "
-                "they are kept and marked."
-            )
-    if above := np.sum(kinds == ABOVE):
-        notes.append(f"{above:,} value(s) of {name} are above a limit; each is kept at its limit.")
-    if (unreadable := kinds == UNREADABLE).any():
-        words = listing([repr(label) for label in measure.column.labels[np.unique(codes[unreadable])]], 3)
-        notes.append(f"{unreadable.sum():,} cell(s) of {name} are not numbers and are treated as missing: {words}.")
-    return Values(values, below, notes, found, filled)
+        counts["Values given as intervals are taken at their midpoints"] = interval.sum()
+    if (code := declared.below_limit) is not None and measure.column.role is None:
+        coded = values == code
+        if code < 0:
+            values = np.where(coded, np.nan, values)
+            counts[f"The code {code:g}, for below a limit that is not given, is treated as missing"] = coded.sum()
+        else:
+            below |= coded
+            counts[f"Values of {code:g}, the file's code for below the limit, are kept and marked"] = coded.sum()
+    return Values(values, below, notes, {what: int(count) for what, count in counts.items() if count})

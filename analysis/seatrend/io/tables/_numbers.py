@@ -13,13 +13,18 @@ MARKS = {"point": ".", "comma": ","}
 PLAIN, MISSING, BELOW, ABOVE, UNREADABLE = range(5)
 
 _MISSING = frozenset(
-    "|na|n/a|n.a.|n.a|nan|-nan|nat|nd|n.d.|n.d|n/d|null|none|missing|no data|nodata|-|--|---|–|—|.|..|?|*|**|***|****"
-    "|#n/a|#na|#div/0!|#value!|#num!|#ref!|#null!|#name?|<na>|inf|-inf|+inf|infinity|-infinity".split("|")
+    (
+        *("", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "nd", "n.d.", "n.d", "n/d", "null", "none"),
+        *("missing", "no data", "nodata", "-", "--", "---", "–", "—", ".", "..", "?", "*", "**", "***", "****"),
+        *("#n/a", "#na", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"),
+        *("inf", "-inf", "+inf", "infinity", "-infinity"),
+    )
 )
 _NUMBER = re.compile(
     r"([<>≤≥]=?)? ?([+-]?(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+)(?:[eEdD][+-]?\d+)?) ?%?"
 )
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "\u200b": None})
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(33, 127)}
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’", "--   '", "\u200b") | _FULL_WIDTH
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _NOT_PLAIN = re.compile(r"[^0-9eE.+\-\n]")
 
@@ -35,7 +40,8 @@ def looks_like_number(cell: str) -> bool:
 
 def _parts(cell: str) -> tuple[str, str] | None:
     """The sign of a bound, and the digits with their marks."""
-    match = _NUMBER.fullmatch(cell.translate(_TYPOGRAPHY).lstrip("'"))
+    cell = cell.translate(_TYPOGRAPHY).lstrip("'")
+    match = _NUMBER.fullmatch("-" + cell[:-1] if cell.endswith("-") else cell)
     return (match[1] or "", match[2].replace(" ", "").replace("'", "").lower().replace("d", "e")) if match else None
 
 
@@ -85,7 +91,8 @@ def parse_numbers(labels: np.ndarray, decimal: str = ".", missing: Collection[st
     if decimal == "." and (quick := plain_numbers(labels, missing)):
         return quick
     if decimal == "," and "." not in "".join(labels):
-        if quick := plain_numbers(np.array([label.replace(",", ".") for label in labels], dtype=object), missing):
+        pointed = np.array([label.replace(",", ".") for label in labels], dtype=object)
+        if quick := plain_numbers(pointed, missing):
             return quick
     values, kinds = np.full(len(labels), np.nan), np.full(len(labels), UNREADABLE, np.int8)
     for code, label in enumerate(labels):
@@ -104,6 +111,7 @@ class Evidence:
     proven: frozenset[str]
     doubtful: dict[str, str]
     has_hundreds: bool  # some cells are bare numbers from 100 to 999, as they would be beside grouped thousands
+    groups: bool  # some cell surely has a thousands mark
 
 
 def evidence_in(labels: np.ndarray) -> Evidence:
@@ -120,7 +128,9 @@ def evidence_in(labels: np.ndarray) -> Evidence:
             proven.add(other)
         if match := re.search(start + grouped, text):
             doubtful[mark] = match[0]
-    return Evidence(frozenset(proven), doubtful, bool(doubtful and re.search(r"(?m)^-?\d{3}$", text)))
+    has_hundreds = bool(doubtful and re.search(r"(?m)^-?\d{3}$", text))
+    groups = bool(doubtful and re.search(r"\d[.,]\d{3}[.,]\d", text))
+    return Evidence(frozenset(proven), doubtful, has_hundreds, groups)
 
 
 def decimal_mark(header: str, own: Evidence, table: Sequence[Evidence], separator: str) -> str:
@@ -132,7 +142,7 @@ def decimal_mark(header: str, own: Evidence, table: Sequence[Evidence], separato
         elsewhere = set().union(*(evidence.proven for evidence in table))
         if mark in own.proven:
             return mark
-        if own.proven and (own.has_hundreds or separator == ","):
+        if own.proven and (own.has_hundreds or own.groups or separator == ","):
             return next(iter(own.proven))
         if not own.proven:
             if elsewhere == {mark} or (mark == "." and ("," not in elsewhere or "." in elsewhere)):

@@ -33,7 +33,7 @@ def numeric_dates(values: np.ndarray, header: str, units: str, *, named: bool) -
             return Dates(times, (f"The column {header} was read as {spelling}.",))
     size = np.median(np.abs(known))
     counts = [
-        (3e3 < known.min() and size < 8e4, "Excel dates", _DAY, 25569),
+        (known.min() > 3e3 and size < 8e4, "Excel dates", _DAY, 25569),
         (6.6e5 < size < 7.7e5, "MATLAB date numbers", _DAY, 719529),
         (2.38e6 < size < 2.49e6, "Julian dates", _DAY, 2440587.5),
         (5e7 < size < 5e9, "seconds since 1970", 1.0, 0),

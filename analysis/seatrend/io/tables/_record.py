@@ -1,5 +1,8 @@
 """From the chosen rows of a table to a Dataset."""
 
+import json
+import math
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,66 +15,79 @@ from seatrend.io.tables import _limits
 from seatrend.io.tables._choose import choose, require_one_record
 from seatrend.io.tables._grid import find_lattice
 from seatrend.io.tables._keys import BLANK
-from seatrend.io.tables._measures import Measure, labels_of, values_of
+from seatrend.io.tables._measures import Measure, Values, labels_of, values_of
 from seatrend.io.tables._survey import Survey
 from seatrend.io.tables._words import listing
+from seatrend.io.tables._workbook import SHEET
 from seatrend.results import with_notes
 
 _MOST_CHANGEOVERS = 20
 _SAME_PLACE = 0.25  # degrees within which nearly all of a station's samples lie
 
 
-def record_of(survey: Survey, where: Mapping[str, object], source: str) -> xr.Dataset:
+def record_of(survey: Survey, where: Mapping[str, object], source: str, sheet: str | None) -> xr.Dataset:
     chosen = choose(survey, where)
     rows = chosen.rows
     slots, times = pd.factorize(survey.times[rows], sort=True)
-    coords: dict[str, Any] = {"time": times}
+    axes: dict[str, Any] = {"time": times}
+    shape: tuple[int, ...] = (len(times),)
+    attrs: dict[str, Any] = {"source": source, "credit": survey.table.declared.credit}
+    if survey.table.declared.synthetic:
+        attrs["synthetic"] = 1
     if lattice := find_lattice(survey, rows):
-        slots = slots * (len(lattice.lat) * len(lattice.lon)) + lattice.cell
-        coords["lat"] = ("lat", lattice.lat, {"units": "degrees_north", "standard_name": "latitude"})
-        coords["lon"] = ("lon", lattice.lon, {"units": "degrees_east", "standard_name": "longitude"})
-    dims, shape = tuple(coords), (len(times), *((len(lattice.lat), len(lattice.lon)) if lattice else ()))
-    size = int(np.prod(shape))
-    _limits.require_within(size * len(survey.measures), _limits.MAX_GRID_VALUES, "values on its grid")
+        slots = lattice.slots(slots)
+        axes["lat"] = ("lat", lattice.lat, {"units": "degrees_north", "standard_name": "latitude"})
+        axes["lon"] = ("lon", lattice.lon, {"units": "degrees_east", "standard_name": "longitude"})
+        shape += (len(lattice.lat), len(lattice.lon))
+        _limits.require_within(math.prod(shape) * len(survey.measures), _limits.MAX_GRID_VALUES, "values on its grid")
+    else:
+        attrs["changeovers"] = _changeovers(survey, rows)
+        attrs["station_lat"], attrs["station_lon"] = position_of(survey, rows) or (None, None)
     notes = [*survey.table.notes, *require_one_record(survey, chosen, slots, gridded=lattice is not None)]
+    record = xr.Dataset(coords=axes, attrs={key: value for key, value in attrs.items() if value is not None})
 
-    variables, fills, filled, empty = {}, set(), 0, []
-    for measure in survey.measures:
-        if any(key.column is measure.column for key in chosen.answered) and len(survey.measures) > 1:
-            continue
-        found = values_of(measure, rows, survey.fills, survey.table.declared)
-        notes, fills, filled = notes + found.notes, fills | found.fills, filled + found.filled
-        valid = ~np.isnan(found.values)
-        if not valid.any():
-            empty.append(measure.name)
-            continue
-        counts = np.bincount(slots[valid], minlength=size)
-        means = np.bincount(slots[valid], found.values[valid], size) / np.where(counts, counts, np.nan)
-        variables[measure.name] = (dims, means.reshape(shape), _attrs(measure, survey, rows) | {"source": source})
-        below = (np.bincount(slots[found.below_limit], minlength=size) == counts) & (counts > 0)
-        if below.any() and not lattice:
-            coords[f"{measure.name}_below_limit"] = ("time", below)
-    if not variables:
+    picked = {key.header: "|".join(key.choices(rows)) for key in chosen.answered} | ({SHEET: sheet} if sheet else {})
+    shared = {"source": source} | ({"where": json.dumps(picked, ensure_ascii=False)} if picked else {})
+    answered = [key.column for key in chosen.answered]
+    measures = [measure for measure in survey.measures if measure.column not in answered] or survey.measures
+    found = {measure: values_of(measure, rows, survey.fills, survey.table.declared) for measure in measures}
+    empty = [measure.name for measure, values in found.items() if np.isnan(values.values).all()]
+    if len(empty) == len(measures):
         raise SeatrendError(f"every value{' in the chosen rows' if where else ''} is missing, in {listing(empty)}.")
-    if filled:
-        notes.append(
-            f"{filled:,} fill value(s) ({listing([f'{fill:g}' for fill in sorted(fills)], 5)}) are treated as missing."
-        )
+    variables, marks = {}, {}
+    for measure, values in found.items():
+        if measure.name not in empty:
+            means, below = _averaged(values, slots, math.prod(shape))
+            variables[measure.name] = (tuple(axes), means.reshape(shape), _attrs(measure, survey, rows) | shared)
+            if below.any() and not lattice:
+                marks[f"{measure.name}_below_limit"] = ("time", below)
+    notes += _cell_notes(found)
     if empty:
         notes.append(f"Columns without any value were left out: {listing(empty)}.")
-    sharing = np.bincount(slots)
-    if sharing.max() > 1:
+    if (sharing := np.bincount(slots)).max() > 1:
         notes.append(
             f"{sharing[sharing > 1].sum():,} rows that share a time{' and a cell' if lattice else ''} were averaged "
             f"as replicates, into {np.sum(sharing > 1):,} value(s)."
         )
-    attrs: dict[str, Any] = {"source": source, "credit": survey.table.declared.credit}
-    if not lattice:
-        attrs["changeovers"] = _changeovers(survey, rows)
-        if place := position_of(survey, rows):
-            attrs["station_lat"], attrs["station_lon"] = place
-    attrs = {key: value for key, value in attrs.items() if value is not None}
-    return with_notes(xr.Dataset(variables, coords, attrs), notes)
+    return with_notes(record.assign(variables).assign_coords(marks), notes)
+
+
+def _averaged(found: Values, slots: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The mean in each slot, and whether all that went into it were below a limit."""
+    valid = ~np.isnan(found.values)
+    counts = np.bincount(slots[valid], minlength=size)
+    means = np.bincount(slots[valid], found.values[valid], size) / np.where(counts, counts, np.nan)
+    return means, (np.bincount(slots[found.below_limit], minlength=size) == counts) & (counts > 0)
+
+
+def _cell_notes(found: Mapping[Measure, Values]) -> list[str]:
+    """One sentence for each thing that was done, with its count in each variable."""
+    counted = defaultdict(list)
+    for measure, values in found.items():
+        for what, count in values.counts.items():
+            counted[what].append(f"{count:,} in {measure.name}")
+    notes = [f"{what}: {listing(counts, 30)}." for what, counts in counted.items()]
+    return notes + [note for values in found.values() for note in values.notes]
 
 
 def _attrs(measure: Measure, survey: Survey, rows: np.ndarray) -> dict[str, str]:

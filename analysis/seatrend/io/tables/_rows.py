@@ -33,9 +33,9 @@ def dated_rows(table: Table, times: Times) -> tuple[Table, np.ndarray]:
             f"{len(lost):,} rows have no valid date in the column {header}, the first {_shown(table, lost[0])}. "
             "Correct them, or name another column with --time-column."
         )
-    if table.cut_short and footer.size and footer[-1] == len(dated) - 1 == rows[-1] + 1:
-        if has_digit[times.columns[0].codes[-1]] and table.widths[-1] < len(table.columns):
-            raise _truncated(table)
+    ends_in_part_of_a_date = bool(footer.size) and has_digit[times.columns[0].codes[-1]]
+    if table.cut_short and ends_in_part_of_a_date and rows[-1] == len(dated) - 2 and filled[-1] < filled[rows].min():
+        raise _truncated(table)
     for what, found in (("without a valid date", inside), ("after the last date", footer)):
         if found.size:
             count = len(set(table.lines[found]))

@@ -20,7 +20,7 @@ from seatrend.io.tables._rows import dated_rows
 from seatrend.io.tables._table import Column, Table, read_cells
 from seatrend.io.tables._text import load_text
 from seatrend.io.tables._time import find_times
-from seatrend.io.tables._words import fold, listing
+from seatrend.io.tables._words import fold, listing, shortened
 from seatrend.io.tables._workbook import is_workbook, load_sheet
 
 _HEAD_LINES = 20_000  # PANGAEA lists every sampling event above its table
@@ -96,7 +96,7 @@ def survey(
     measures, ignored = measures_of(measured, table.columns)
     if not measures:
         headers = listing([column.header for column in table.columns])
-        raise SeatrendError(f"it has dates but no column of numbers. Its columns are {headers}.")
+        raise SeatrendError(" ".join([f"it has dates but no column of numbers; its columns are {headers}.", *notes]))
     keys = [
         Key.of(column, numbers.get(column))
         for column in table.columns
@@ -116,23 +116,25 @@ def _role_beside_time(column: Column) -> str | None:
 
 
 def _numbers(table: Table, missing: set[str], decimal: str | None) -> tuple[dict[Column, Numbers], list[str]]:
-    parsed = {
-        column: found
-        for column in table.columns
-        if column.role != "time"
-        and is_numeric(column, found := parse_numbers(column.labels, _likely_mark(column), missing))
-    }
+    others = (column for column in table.columns if column.role != "time")
+    read = {column: parse_numbers(column.labels, _likely_mark(column), missing) for column in others}
+    parsed = {column: numbers for column, numbers in read.items() if is_numeric(column, numbers)}
     evidence = {column: evidence_in(column.labels) for column in parsed}
     commas = grouped = False
     for column, own in evidence.items():
-        mark = decimal if decimal and own.doubtful else None
+        mark = decimal if set(own.doubtful) - own.proven else None
         mark = mark or decimal_mark(column.header, own, list(evidence.values()), table.layout.separator)
         if mark != _likely_mark(column):
             parsed[column] = parse_numbers(column.labels, mark, missing)
         commas |= mark == "," and ("," in own.proven or "," in own.doubtful)
         grouped |= bool(set(own.doubtful) - {mark})
     notes = ["Commas in numbers were read as decimal marks."] * commas
-    return parsed, notes + ["Marks before groups of three digits were read as thousands marks."] * grouped
+    notes += ["Marks before groups of three digits were read as thousands marks."] * grouped
+    for column, numbers in read.items():
+        if column not in parsed and column.role is None and not np.isnan(numbers.values).all():
+            example = shortened(column.labels[numbers.kinds == UNREADABLE][0], 30)
+            notes.append(f"The column {column.header} was left out: most of its cells are text, such as {example!r}.")
+    return parsed, notes
 
 
 def _likely_mark(column: Column) -> str:
@@ -144,6 +146,8 @@ def _is_whole(numbers: Numbers) -> bool:
 
 
 def _is_measured(column: Column, numbers: Numbers, table: Table) -> bool:
+    if is_signs(column):
+        return False
     if column.role in ("station", "sensor", "parameter", "unit", "method", "identifier"):
         # Codes are few or whole; a column of many fractions is a measurement, whatever its name.
         many = len(column.labels) * 2 > len(column.codes) and not np.any(numbers.kinds == UNREADABLE)

@@ -58,6 +58,8 @@ class Declared:
     credit: str | None = None
     dayfirst: bool | None = None
     descriptions: dict[str, str] = field(default_factory=dict)  # by folded column name
+    units: dict[str, str] = field(default_factory=dict)  # likewise
+    synthetic: bool = False
     value_name: str = "value"  # of a year-by-month table
 
 

@@ -9,7 +9,6 @@ from seatrend.errors import Question, SeatrendError
 from seatrend.io.tables._dates import (
     CENTURY_NOTE,
     CLOCK,
-    NAT,
     after,
     clock_seconds,
     compose,
@@ -17,12 +16,13 @@ from seatrend.io.tables._dates import (
     looks_like_date,
     parse_dates,
 )
-from seatrend.io.tables._numbers import is_missing, parse_numbers
+from seatrend.io.tables._numbers import is_missing, looks_like_number, parse_numbers
 from seatrend.io.tables._numeric_dates import day_of_year, numeric_dates
 from seatrend.io.tables._table import Column, Table, named
 from seatrend.io.tables._words import MONTHS, RUNNING_SEASONS, fold, listing
 
 _PART_RANGES = {"year": 2261, "month": 12, "day": 31, "day of year": 367, "week": 53, "hour": 24}
+_YEAR = np.timedelta64(366, "D")
 _PLAIN_NAMES = ("date", "time", "datetime", "date time", "dates", "passage date", "sample date", "system time start")
 
 
@@ -37,7 +37,7 @@ class Times:
 def find_times(table: Table, dayfirst: bool | None, time_column: str | None) -> Times:
     columns = list(table.columns) if table.layout.has_header else _guess_parts(table.columns)
     parts = _parts(columns)
-    written = [column for column in columns if _share(column, looks_like_date) > 0.5]
+    written = list(filter(_holds_dates, columns))
     numeric = {
         column: times
         for column in columns
@@ -51,10 +51,7 @@ def find_times(table: Table, dayfirst: bool | None, time_column: str | None) -> 
             return Times(dates.times[column.codes], (column,), dates.notes)
         return _from_parts(parts) if column is parts.get("year") else _numeric(column, named=True)
 
-    if time_column is not None:
-        chosen = named(columns, time_column)
-    else:
-        chosen = _choose(written, list(numeric), parts, columns)
+    chosen = _choose(written, list(numeric), parts, columns) if time_column is None else named(columns, time_column)
     times = read(chosen) if chosen else None
     if times is None:
         possible = [c.header for c in columns if c in written or c is parts.get("year") or _numeric(c, named=True)]
@@ -64,7 +61,16 @@ def find_times(table: Table, dayfirst: bool | None, time_column: str | None) -> 
         note = f"Time was taken from the column {times.columns[0].header}; --time-column picks another."
         times = replace(times, notes=(*times.notes, note))
     clocks = [column for column in columns if column.role == "time" and _clock(column) is not None]
-    return replace(times, others=(*written, *numeric, *parts.values(), *clocks))
+    # A "residence time" of 5000 could be an Excel date, but it does not follow the table's time.
+    repeats = [column for column, other in numeric.items() if np.mean(abs(other.values - times.values) < _YEAR) > 0.5]
+    return replace(times, others=(*written, *repeats, *parts.values(), *clocks))
+
+
+def _holds_dates(column: Column) -> bool:
+    # 10.2003 is a number, unless its column is named as time.
+    if column.role in ("time", "month"):
+        return _share(column, looks_like_date) > 0.5
+    return _share(column, lambda cell: not looks_like_number(cell) and looks_like_date(cell)) > 0.5
 
 
 def _no_time(columns: Sequence[Column], possible: list[str], asked: str | None, chosen: Column | None) -> SeatrendError:
@@ -105,12 +111,9 @@ def _choose(
     if "year" in parts:
         return parts["year"]
     first = _numeric(columns[0], named=False)
-    in_order = (
-        first is not None and np.mean(np.diff(first.values) >= np.timedelta64(0)) > 0.8
-        if first and len(first.values) > 1
-        else False
-    )
-    return columns[0] if in_order else None
+    if first is None or len(first.values) < 2:
+        return None
+    return columns[0] if np.mean(np.diff(first.values) >= np.timedelta64(0)) > 0.8 else None
 
 
 def _same_years(dates: Column, years: Column) -> bool:
@@ -158,12 +161,8 @@ def _parts(columns: Sequence[Column]) -> dict[str, Column]:
         if role and top and role not in parts:
             values = _part_values(column)
             known = values[~np.isnan(values)]
-            whole = (
-                role in ("year", "day of year", "hour", "second") or np.mean(known % 1 == 0) > 0.9
-                if known.size
-                else False
-            )
-            if whole and np.mean((known >= 0) & (known <= top)) > 0.9:
+            fits = (known >= 0) & (known <= top) & ((known % 1 == 0) | (role not in ("month", "day", "week")))
+            if fits.sum() > 0.9 * known.size:
                 parts[role] = column
     return parts
 
@@ -244,9 +243,7 @@ def _with_clock(times: Times, columns: Sequence[Column], parts: dict[str, Column
         seconds = np.nansum([scale * _part_values(parts[role]) for role, scale in scales.items() if role in parts], 0)
         return replace(times, values=after(times.values, np.where((seconds >= 0) & (seconds <= 86400), seconds, 0)))
     for column in columns:
-        if column.role in ("time", "hour", None) and column not in times.columns:
-            if (column.role or column.header.startswith("column ")) and (clock := _clock(column)) is not None:
-                return replace(
-                    times, values=np.where(np.isnat(times.values), NAT, after(times.values, clock[column.codes]))
-                )
+        candidate = column.role in ("time", "hour") or column.header.startswith("column ")
+        if candidate and column not in times.columns and (clock := _clock(column)) is not None:
+            return replace(times, values=after(times.values, clock[column.codes]))
     return times

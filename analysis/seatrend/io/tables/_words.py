@@ -34,7 +34,8 @@ _ROLES = {
     "hour": _OF_SAMPLE + r"(hour|hr|hh)",
     "minute": r"minutes?|min|mn",
     "second": r"seconds?|sec|ss",
-    "time": r"(.* )?(dates?|time|datetime|timestamp|datum|fecha|heure|hora|zeit|temps|epoch|unix|utc|gmt)( .*)?"
+    "time": r"(?!.*format ut)(.* )?(dates?|time|datetime|timestamp|datum|fecha|heure|hora|zeit|temps"
+    r"|epoch|unix|utc|gmt)( .*)?"
     r"|t|data|period|periode|y{2,4} ?mm( ?dd?)?|yyyyddd|y(ea)?r? ?m(on(th)?)?|ymd|hhmm(ss)?|decy|\w*date(time)?"
     r"|(dec|decimal|cont|frac|fractional) ?(year|yr)|(year|yr) ?(dec|decimal|frac|fraction)|datenum",
     "lat": _OF_SAMPLE + r"((station|site) )?lat(itude|itud)? ?([ns]|north|south|dd|deg.*|dec.*|wgs ?84)?"

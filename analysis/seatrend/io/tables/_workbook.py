@@ -10,10 +10,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from seatrend.errors import Question, SeatrendError
 from seatrend.io.tables import _limits
-from seatrend.io.tables._layout import find_layout
+from seatrend.io.tables._dialects import understand
+from seatrend.io.tables._reshape import by_month
+from seatrend.io.tables._table import read_cells
 from seatrend.io.tables._text import Text
+from seatrend.io.tables._time import find_times
 from seatrend.io.tables._words import listing
 
 SHEET = "sheet"
@@ -64,10 +69,13 @@ def _choose(sheet: str | None, tables: list[str], everything: list[str]) -> str:
 
 
 def _holds_table(page: Any) -> bool:
+    """Whether a sheet's first rows have dates, as a page of notes or a list of stations does not."""
+    text = Text(_as_text(page, rows=300))
     try:
-        return find_layout(_as_text(page, rows=300).decode().split("\n")).has_header
-    except SeatrendError:
-        return False
+        table = by_month(read_cells(text, *understand(list(text.lines()))))
+        return bool(np.sum(~np.isnat(find_times(table, None, None).values)) > 1)
+    except SeatrendError as error:
+        return isinstance(error, Question)
 
 
 def _as_text(page: Any, rows: int | None = None) -> bytes:

@@ -1,0 +1,63 @@
+"""What a table offers to choose from: the columns that split it into records, and its stations' places."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from seatrend.io.tables._choose import answers_in_order, splits
+from seatrend.io.tables._grid import find_lattice
+from seatrend.io.tables._keys import BLANK, EVERY, POSITION, ROLES, Key
+from seatrend.io.tables._record import position_of
+from seatrend.io.tables._survey import Survey
+
+
+def splitting_columns(survey: Survey, where: Mapping[str, object]) -> Iterator[tuple[str, str, list[str]]]:
+    """Each column's header, role and values, among the rows that the answers for the columns before it leave."""
+    answers = dict(answers_in_order(survey, where))
+    rows = np.arange(len(survey.times))
+    slots = pd.factorize(survey.times)[0]
+    if lattice := find_lattice(survey, rows):
+        slots = lattice.slots(slots)
+    for key in dict.fromkeys([*survey.keys, *answers]):
+        if key not in answers:
+            if (lattice and key.role == POSITION) or any(_repeats(key, other) for other in answers):
+                continue
+            named = key.role in ROLES and key.role != POSITION and len(key.present(rows)) > 1
+            if not (named or splits(key, survey, rows, slots[rows])):
+                continue
+        yield key.header, key.role or "other", key.choices(rows)
+        kept = rows[key.matching(answers.setdefault(key, EVERY))[key.codes[rows]]]
+        rows = kept if kept.size else rows
+        # Rows that this column tells apart are no reason to offer another.
+        slots = pd.factorize(slots.astype(np.int64) * len(key.labels) + key.codes)[0]
+
+
+def _repeats(key: Key, other: Key) -> bool:
+    """Whether a column says nothing that the other does not, as a station's code says nothing beside its name."""
+    pairs = pd.unique(key.codes.astype(np.int64) * len(other.labels) + other.codes)
+    return len(pairs) == len(other.labels)
+
+
+def station_places(survey: Survey, where: Mapping[str, object], name: str) -> Iterator[tuple[str, str, float, float]]:
+    """Each station's column, label, latitude and longitude. A table of one unnamed place gives it ``name``."""
+    rows = np.arange(len(survey.times))
+    if find_lattice(survey, rows):
+        return
+    key = _station_key(survey, where, rows)
+    if key is None:
+        if place := position_of(survey, rows):
+            yield "", name, *place
+    elif survey.lat is not None or len(key.labels) == 1:
+        members = {key.labels[code]: found for code, found in pd.Series(rows).groupby(key.codes).indices.items()}
+        for label in key.choices(rows):
+            if label != BLANK and (place := position_of(survey, members[label])):
+                yield key.header, label, *place
+
+
+def _station_key(survey: Survey, where: Mapping[str, object], rows: np.ndarray) -> Key | None:
+    slots = pd.factorize(survey.times)[0]
+    answered = [key for key, _ in answers_in_order(survey, where) if key.role == "station"]
+    candidates = (key for key in survey.keys if key.role in ("station", POSITION) and splits(key, survey, rows, slots))
+    unknown = (key for key in survey.keys if key.role is None and splits(key, survey, rows, slots))
+    return next(iter([*answered, *candidates, *unknown, *survey.with_role("station")]), None)
