@@ -1,8 +1,7 @@
 """How often the trend tests raise a false alarm, and how often their intervals hold the truth."""
 
-from trend_records import SHIFTS, simulate
-
 import seatrend as st
+from trend_records import SHIFTS, simulate
 
 SERIES, JOINT_SERIES = 10_000, 4_000
 DESIGNS = {

@@ -2,10 +2,10 @@
 
 import numpy as np
 from statsmodels.api import GLSAR
-from timing import Row, seconds, show
-from trend_records import simulate
 
 import seatrend as st
+from timing import Row, seconds, show
+from trend_records import simulate
 
 PIXELS, MONTHS, PEER_PIXELS = 32_000, 168, 400
 

@@ -1,9 +1,9 @@
 import pytest
 import xarray as xr
-from trend.trend_cases import simulate
 
 import seatrend as st
 from seatrend_dashboard.verdicts import trend as verdicts
+from trend.trend_cases import simulate
 
 
 def test_a_place_leads_with_a_sentence(cli, shared):

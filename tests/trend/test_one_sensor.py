@@ -5,10 +5,10 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as some
 from scipy import stats
-from trend.trend_cases import Dense, noise_of, simulate
 
 import seatrend as st
 from seatrend.results import notes_of
+from trend.trend_cases import Dense, noise_of, simulate
 
 NLME = [
     ("seine/chl.nc", (49.646, -0.479), 262, -0.023856, 0.003942, 0.2687),
@@ -217,8 +217,8 @@ def test_the_summary_counts_the_significant_slopes_of_a_region():
     part = result.sel(lat=slice(1, 3), lon=slice(0, 2))
     slopes = part["slope"].values[part["significant"].values]
     corners = [(-0.5, 0.5), (2.5, 0.5), (2.5, 3.5), (-0.5, 3.5)]
-    for summary in (st.trend.summarise(result, box=(0, 1, 2, 3)), st.trend.summarise(result, polygon=corners)):
+    for summary in (st.trend.summarise_map(result, box=(0, 1, 2, 3)), st.trend.summarise_map(result, polygon=corners)):
         assert (summary["pixels"], summary["significant"], summary["falling"]) == (9, len(slopes), 0)
         found = [summary[name] for name in ("median", "minimum", "maximum", "deviation")]
         assert found == pytest.approx([np.median(slopes), slopes.min(), slopes.max(), slopes.std()])
-    assert st.trend.summarise(result)["share_significant"] == result["significant"].mean()
+    assert st.trend.summarise_map(result)["share_significant"] == result["significant"].mean()

@@ -3,10 +3,10 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as some
-from trend.trend_cases import Dense, noise_of, simulate
 
 import seatrend as st
 from seatrend.results import notes_of
+from trend.trend_cases import Dense, noise_of, simulate
 
 TWO = [(0, 72), (36, 108)]
 THREE = [(0, 72), (24, 96), (48, 120)]

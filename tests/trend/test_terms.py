@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from trend.trend_cases import Dense, noise_of, simulate
 
 import seatrend as st
 from seatrend.results import settings_of
+from trend.trend_cases import Dense, noise_of, simulate
 
 MONTHS = np.arange(120)
 

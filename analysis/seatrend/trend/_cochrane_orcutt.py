@@ -75,6 +75,7 @@ def fit_cochrane_orcutt(
     coef: np.ndarray,
     cov: np.ndarray,
     df: np.ndarray,
+    inflation: np.ndarray,
     phi: np.ndarray,
     sigma: np.ndarray,
     alpha: np.ndarray,

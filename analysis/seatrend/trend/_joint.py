@@ -161,7 +161,7 @@ def _deviance(gram: np.ndarray, spread: float, count: int, scale: float, prior: 
 def _derivatives(
     problem: tuple, theta: np.ndarray, gram: np.ndarray, spread: float, first: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The deviance's gradient and Hessian, and the gradient of each coefficient's log variance, by differences.
+    """The deviance's gradient and Hessian, and the gradients of each coefficient's log variance and value.
 
     A change in the common factor alone needs no new pass of the filter.
     """
@@ -169,7 +169,7 @@ def _derivatives(
     size, terms = len(theta), len(gram) - 1
     factor = np.empty_like(gram)
     centre = _deviance(gram, spread, count, theta[0], prior, factor)
-    gradient, hessian, changes = np.empty(size), np.zeros((size, size)), np.zeros((terms, size))
+    gradient, hessian, changes = np.empty(size), np.zeros((size, size)), np.zeros((2, terms, size))
     sides, variances = np.empty((size, 2)), np.zeros(terms)
     point = theta.copy()
     for a in range(size):
@@ -180,8 +180,10 @@ def _derivatives(
                 gram, spread = _filter(problem, point)
             sides[a, side] = _deviance(gram, spread, count, point[0], prior, factor)
             log_variances(factor, first, 1.0, variances)
+            coefficients = regress(factor, terms)
             for j in range(first, terms):
-                changes[j, a] += sign * variances[j] / (2 * _DELTA)
+                changes[0, j, a] += sign * variances[j] / (2 * _DELTA)
+                changes[1, j, a] += sign * coefficients[j] / (2 * _DELTA)
         gradient[a] = (sides[a, 1] - sides[a, 0]) / (2 * _DELTA)
         hessian[a, a] = (sides[a, 1] - 2 * centre + sides[a, 0]) / _DELTA**2
         for b in range(a):
@@ -250,13 +252,13 @@ def _search(
 ) -> tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Fisher scoring from ``theta`` to near the optimum, then Newton's method, whose Hessian Satterthwaite needs.
 
-    Returns a reason, the parameters, the regression's factor, the Hessian and the gradients of the log variances.
+    Returns a reason, the parameters, the regression's factor, and the Hessian and gradients of ``_derivatives``.
     """
     count, prior, size = len(problem[0]), problem[5], len(theta)
     gram, spread = _filter(problem, theta)
     factor = np.empty_like(gram)
     deviance = _deviance(gram, spread, count, theta[0], prior, factor)
-    reason, hessian, changes, near = Reason.NOT_CONVERGED, factor, factor, False
+    reason, hessian, changes, near = Reason.NOT_CONVERGED, factor, np.empty((0, 0, 0)), False
     for turn in range(60):
         if near:
             gradient, hessian, changes = _derivatives(problem, theta, gram, spread, first)
@@ -305,6 +307,7 @@ def fit_joint(
     coef: np.ndarray,
     cov: np.ndarray,
     df: np.ndarray,
+    inflation: np.ndarray,
     phi: np.ndarray,
     sigma: np.ndarray,
     alpha: np.ndarray,
@@ -337,7 +340,11 @@ def fit_joint(
         store(factor, columns, 1.0, coef[pixel], cov[pixel])
         for j in range(first, terms):
             # Satterthwaite: 2 / Var(log v), the parameters' covariance being twice the inverse Hessian.
-            df[pixel, columns[j]] = min(max(1.0 / forward(curvature, changes[j], 0), 1.0), 1e6)
+            df[pixel, columns[j]] = min(max(1.0 / forward(curvature, changes[0, j], 0), 1.0), 1e6)
+            # The sensors' weights are estimated too. That adds to a coefficient's variance, and makes the usual
+            # estimate of it too small by as much again (Kackar and Harville 1984; Kenward and Roger 1997).
+            added = 2.0 * forward(curvature, changes[1, j], 0)
+            inflation[pixel, columns[j]] = np.sqrt(1.0 + 2.0 * added / cov[pixel, columns[j], columns[j]])
         fitted, innovation = _noise(theta, layout, unit)
         for a in range(sensors):
             if not np.isnan(phi[pixel, a]):

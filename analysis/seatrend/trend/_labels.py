@@ -18,8 +18,8 @@ def dimensions(several: bool) -> dict[str, list[str]]:
     return (
         {name + part: [dim] for name, dim in groups.items() for part in _PARTS}
         | dict.fromkeys(("phi", "sigma", "sensor_used", "sensor_coverage"), sensor)
-        | {name: [*sensor, "time"] for name in ("observed", "aligned")}
-        | {name: ["time"] for name in ("fit", "trend", "trend_low", "trend_high")}
+        | {name: [*sensor, "time"] for name in ("observed", "fit", "aligned", "adjusted")}
+        | {name: ["time"] for name in ("trend", "trend_low", "trend_high")}
         | {"alpha": ["pair"]}
     )
 
@@ -49,6 +49,7 @@ def label(result: xr.Dataset, data: xr.DataArray, model: Model, *, fdr: bool) ->
         "p_value": labels["slope_p_value"],
         "significant": (f"trend is significant at a {test} of {model.level:g}", "1"),
         "df": ("degrees of freedom of the trend's t test", "1"),
+        "inflation": ("factor on slope_se in the test and interval, for the sensors' estimated weights", "1"),
         "years_to_detect": (f"gap-free record that detects this trend with power {model.power:g}", "year"),
         "phi": ("lag-one autocorrelation of the noise", "1"),
         "sigma": ("standard deviation of the noise's innovations", scale),
@@ -67,7 +68,8 @@ def label(result: xr.Dataset, data: xr.DataArray, model: Model, *, fdr: bool) ->
         "reason": ("why there is no trend", "1"),
         "observed": (str(data.attrs.get("long_name") or name_of(data)), own),
         "aligned": ("values less their sensor's shift", own),
-        "fit": ("fitted trend, season, steps and covariates", own),
+        "adjusted": ("values less the season, shifts and covariates", own),
+        "fit": ("fitted values", own),
     }
     for key, variable in result.data_vars.items():
         words, units = labels[str(key)]

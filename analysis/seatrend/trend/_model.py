@@ -30,6 +30,7 @@ class Estimates(NamedTuple):
     coef: np.ndarray
     cov: np.ndarray
     df: np.ndarray
+    inflation: np.ndarray  # of a standard error, in tests and intervals
     phi: np.ndarray
     sigma: np.ndarray
     alpha: np.ndarray  # below the diagonal
@@ -133,6 +134,7 @@ class Model:
         if sensors > 1:
             out |= self._shifts(fit, used) | self._drift(values)
             out["alpha"] = np.stack([fit.alpha[:, b, a] for a, b in self.pairs], axis=1)
+            out["inflation"] = np.where(fitted, fit.inflation[:, -1], np.nan)
             out["sensor_used"], out["sensor_coverage"] = used & fitted[:, None], counts / np.maximum(spans, 1)
         if self.curves:
             out |= self._curves(fit, observed, kept, covariates, seen)
@@ -174,14 +176,14 @@ class Model:
         identified = (fit.state[:, columns] == ESTIMATED) & (fit.reason == Reason.FITTED)[:, None]
         value = np.where(identified, fit.coef[:, columns], np.nan)
         error = np.where(identified, np.sqrt(np.diagonal(fit.cov, axis1=1, axis2=2)[:, columns]), np.nan)
-        df = fit.df[:, columns]
-        margin = stdtrit(df, 1 - self.level / 2) * error
+        df, tested = fit.df[:, columns], error * fit.inflation[:, columns]
+        margin = stdtrit(df, 1 - self.level / 2) * tested
         return {
             name: value,
             f"{name}_se": error,
             f"{name}_low": value - margin,
             f"{name}_high": value + margin,
-            f"{name}_p_value": 2 * stdtr(df, -np.abs(value / error)),
+            f"{name}_p_value": 2 * stdtr(df, -np.abs(value / tested)),
         }
 
     def _shifts(self, fit: Estimates, used: np.ndarray) -> Arrays:
@@ -250,10 +252,19 @@ class Model:
         if self.estimator == "cochrane-orcutt" and self.harmonics:
             model += _climatology(np.where(kept, aligned - model[:, None], np.nan), design.season)
         error = np.sqrt(np.einsum("ptj,ptj->pt", line @ fit.cov, line))
-        margin = stdtrit(fit.df[:, -1:], 1 - self.level / 2) * error
-        curves = {"observed": observed, "aligned": aligned} if len(self.alive) > 1 else {"observed": observed[:, 0]}
-        curves |= {"fit": np.where(seen @ design.season.T, model, np.nan), "trend": trend}
-        curves |= {"trend_low": trend - margin, "trend_high": trend + margin}
+        margin = stdtrit(fit.df[:, -1:], 1 - self.level / 2) * fit.inflation[:, -1:] * error
+        model = np.where(seen @ design.season.T, model, np.nan)
+        drawn = kept.any(axis=2, keepdims=True) & (self.alive | kept)
+        curves = {
+            "observed": observed,
+            "fit": np.where(drawn, model[:, None] + offsets[..., None], np.nan),
+            "adjusted": aligned + (trend - model)[:, None],
+        }
+        curves = curves | {"aligned": aligned} if len(self.alive) > 1 else {name: x[:, 0] for name, x in curves.items()}
+        ever = self.alive.any(axis=0) | kept.any(axis=1)
+        so_far = ever.cumsum(axis=1)
+        trend[(so_far == 0) | (so_far - ever == so_far[:, -1:])] = np.nan
+        curves |= {"trend": trend, "trend_low": trend - margin, "trend_high": trend + margin}
         return {name: np.exp(curve) if self.log else curve for name, curve in curves.items()}
 
 
@@ -267,9 +278,17 @@ def _run(
     reason: np.ndarray,
 ) -> Estimates:
     (pixels, sensors, _), terms = values.shape, state.shape[1]
-    zeros = [np.zeros((pixels, *shape)) for shape in [(terms,), (terms, terms)]]
-    unknown = [np.full((pixels, *shape), np.nan) for shape in [(terms,), (sensors,), (sensors,), (sensors, sensors)]]
-    fit = Estimates(state, reason, *zeros, *unknown)
+    fit = Estimates(
+        state,
+        reason,
+        coef=np.zeros((pixels, terms)),
+        cov=np.zeros((pixels, terms, terms)),
+        df=np.full((pixels, terms), np.nan),
+        inflation=np.ones((pixels, terms)),
+        phi=np.full((pixels, sensors), np.nan),
+        sigma=np.full((pixels, sensors), np.nan),
+        alpha=np.full((pixels, sensors, sensors), np.nan),
+    )
     kernel(np.ascontiguousarray(values), design.matrix, covariates, precision, design.intercept, *fit)
     return fit
 

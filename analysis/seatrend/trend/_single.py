@@ -109,6 +109,7 @@ def fit_single(
     coef: np.ndarray,
     cov: np.ndarray,
     df: np.ndarray,
+    inflation: np.ndarray,
     phi: np.ndarray,
     sigma: np.ndarray,
     alpha: np.ndarray,

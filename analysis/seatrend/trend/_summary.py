@@ -16,7 +16,7 @@ _STATISTICS = {
 }
 
 
-def summarise(
+def summarise_map(
     result: xr.Dataset, *, box: tuple[float, float, float, float] | None = None, polygon: Any = None
 ) -> xr.Dataset:
     """Counts of pixels, and statistics of the significant slopes, over a ``fit_trend`` map or a region of it.

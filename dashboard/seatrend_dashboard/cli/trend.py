@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 @click.option(
     "--covariates",
     multiple=True,
-    metavar="NAME|FILE[#NAME]",
+    metavar="NAME|FILE[:NAME]",
     help="Regress on another variable of the record, or on one of another record, such as a climate index.",
 )
 @click.option(
@@ -59,11 +59,14 @@ def trend(
 
     Several files or folders are several sensors, fitted jointly with a shift for each later one.
     """
+    from seatrend.results import notes_of
     from seatrend_dashboard.records import ALIGNED
+    from seatrend_dashboard.verdicts.trend import parse_known_shifts
 
-    options["known_shifts"] = dict(map(_known_shift, known_shifts))
+    options["known_shifts"] = parse_known_shifts(known_shifts)
     record = source.record()
     data = source.one(log=options["log"], record=record) if ALIGNED in source.sensor else source.sensors(record)
+    note(line for line in notes_of(data) if line not in notes_of(record))
     options["covariates"] = _covariates(covariates, source, record)
     result = st.fit_trend(data, **options)
     if output.json:
@@ -75,23 +78,15 @@ def trend(
     output.emit(result, text)
 
 
-def _known_shift(text: str) -> tuple[str, tuple[float, float]]:
-    sensor, _, numbers = text.rpartition("=")
-    try:
-        shift, error = map(float, numbers.split(","))
-    except ValueError:
-        raise st.SeatrendError(f"--known-shifts {text} is not SENSOR=SHIFT,ERROR.") from None
-    return sensor, (shift, error)
-
-
 def _covariates(names: tuple[str, ...], source: Source, record: xr.Dataset) -> dict[str, xr.DataArray]:
     from seatrend.results import notes_of
     from seatrend_dashboard.records import SAMPLE, keep_sensors, open_record
 
     found = {}
     for text in names:
-        path, _, name = text.rpartition("#") if "#" in text and not Path(text).exists() else (text, "", "")
-        if text not in record.data_vars and (name or path.startswith(SAMPLE) or "/" in path or Path(path).exists()):
+        named = ":" in text.removeprefix(SAMPLE) and not Path(text).exists()
+        path, _, name = text.rpartition(":") if named else (text, "", "")
+        if text not in record.data_vars and (path.startswith(SAMPLE) or Path(path).exists() or Path(path).parent.name):
             other = open_record([path])
             note(notes_of(other))
             values = st.variable(other, name or None)
@@ -124,7 +119,7 @@ def _series_text(result: xr.Dataset, comparison: xr.Dataset) -> str:
 def _map_text(result: xr.Dataset, *, saved: bool) -> str:
     from seatrend_dashboard.verdicts import trend as verdicts
 
-    summary = st.trend.summarise(result)
+    summary = st.trend.summarise_map(result)
     lines = [verdicts.map_sentence(summary), verdicts.unfitted(result)]
     if summary["significant"]:
         lines.append(f"\nSignificant slopes ({verdicts.scale_units(result)} a year):")

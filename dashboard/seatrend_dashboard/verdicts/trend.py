@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from seatrend.errors import SeatrendError
 from seatrend.results import settings_of
 from seatrend_dashboard.wording import number, p_text, units_text
 
@@ -23,6 +26,10 @@ _REASONS = {
 
 def signed(value: float, digits: int = 2) -> str:
     return ("+" if value > 0 else "") + number(value, digits)
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def confidence(result: xr.Dataset) -> str:
@@ -63,12 +70,12 @@ def detail(result: xr.Dataset) -> str:
     span = f"{result.attrs['time_coverage_start'][:7]} to {result.attrs['time_coverage_end'][:7]}"
     terms = []
     if "sensor" in result.dims:
-        terms.append(" and ".join(result["sensor"].values[result["sensor_used"].values]))
+        terms += list(result["sensor"].values[result["sensor_used"].values])
     if count := len(settings["steps"]):
         terms.append(f"{count} step{'s' * (count > 1)}")
     terms += settings["covariates"]
     text = f"{p_text(float(result['p_value']))}, from {int(result['n']):,} {settings['step']} values, {span}"
-    text += f", with {', '.join(terms)}." if terms else "."
+    text += f", with {listed(terms)}." if terms else "."
     percent = float(result["percent_per_year"])
     if settings["log"]:
         return f"{text} The percentage is compound, from a fit to the natural log."
@@ -90,7 +97,7 @@ def facts(result: xr.Dataset) -> dict[str, str]:
 
 
 def map_sentence(summary: xr.Dataset) -> str:
-    """From ``seatrend.trend.summarise``."""
+    """From ``seatrend.trend.summarise_map``."""
     settings, pixels = settings_of(summary), int(summary["pixels"])
     if not pixels:
         return "No pixel could be fitted."
@@ -202,3 +209,98 @@ def steps_sentence(comparison: xr.Dataset) -> str:
     if plain["significant"] and plain["slope"] * full["slope"] > 0:
         return f"{before}. With them {width}, and the trend survives."
     return f"{before}. With them it is {signed(float(full[name]))}, and {width}."
+
+
+def is_warning(note: str) -> bool:
+    """Whether one of the fit's notes bears on the verdict itself."""
+    return any(words in note for words in (" drifts from ", "random walk", " is left out", "cannot be told"))
+
+
+def against_pixel(result: xr.Dataset, *, marked: bool) -> str:
+    """Why a pixel's own verdict is not the map's mark; empty if it is."""
+    if marked or not result["significant"]:
+        return ""
+    return (
+        f"The map does not mark this pixel. Alone it is significant ({p_text(float(result['p_value']))}), but among so "
+        "many pixels some pass by chance, so the map asks for more."
+    )
+
+
+def against_region(result: xr.Dataset, summary: xr.Dataset) -> str:
+    """Why a region's verdict is not that of most of its pixels; empty if it is."""
+    share = float(summary["share_significant"])
+    marks = f"The map marks {int(summary['significant']):,} of this region's {int(summary['pixels']):,} pixels."
+    if result["significant"] and share < 0.5:
+        return f"{marks} Their average is less noisy than each, and is one test where the map is many."
+    if not result["significant"] and share > 0.5:
+        return f"{marks} In their average, opposite trends cancel and the pixels of large values weigh most."
+    return ""
+
+
+def noise_sentence(check: xr.Dataset) -> str:
+    """From ``seatrend.trend.check_noise``."""
+    p_values = np.atleast_1d(check["p_value"].values)
+    if np.isnan(p_values).all():
+        return "Too few values are neighbours in time to check the noise. Try a coarser time step."
+    worst = int(np.nanargmin(p_values))
+    whose = f" of {check['sensor'].values[worst]}" if "sensor" in check.dims else ""
+    if p_values[worst] * np.isfinite(p_values).sum() > settings_of(check)["level"]:
+        least = " at the least" * (len(p_values) > 1)
+        return f"The noise fits the model: no memory is left once φ is allowed for ({p_text(p_values[worst])}{least})."
+    return (
+        f"The noise{whose} has memory that φ does not capture ({p_text(p_values[worst])}), so the interval may be too "
+        "narrow. Try a covariate such as a climate index, a coarser time step or more harmonics."
+    )
+
+
+def methods(result: xr.Dataset, *, fdr: bool | None) -> str:
+    """A paragraph for a paper. ``fdr`` is None where there is no map."""
+    settings, several = settings_of(result), "sensor" in result.dims
+    reml, level = settings["estimator"] == "reml", f"{100 * settings['level']:g}%"
+    terms = [f"{int(result['harmonics'])} annual harmonics"] if result["harmonics"] else []
+    if several:
+        terms.append(f"a level shift of each later sensor from {result['sensor'].values[0]}")
+    if settings["steps"]:
+        terms.append(f"steps in level at {listed(settings['steps'])}")
+    if settings["covariates"]:
+        terms.append(f"a linear dependence on {listed(settings['covariates'])}")
+    values = f"{'the natural log of ' * settings['log']}the {settings['step']} values"
+    less = ", less their monthly climatology," if settings["harmonics"] and not reml else ""
+    noise = ", with its own parameters for each sensor and innovations correlated between sensors" * several
+    sentences = [
+        f"Following Saulquin et al. (2013), we fitted {values}{less} with {listed(['a linear trend', *terms])} under "
+        f"first-order autoregressive noise{noise}. Gaps were not filled, and a record that lacked over "
+        f"{settings['max_missing']:.0%} of its values was left out.",
+        *(
+            f"The shift of {name} was taken as known to be {shift:g} ± {error:g}."
+            for name, (shift, error) in settings["known_shifts"].items()
+        ),
+    ]
+    if reml:
+        widened = ", allowing for the sensors' estimated weights (Kackar and Harville 1984)" * several
+        sentences.append(
+            "The fit was by generalised least squares, with the noise estimated by restricted maximum likelihood, and "
+            f"the trend was tested at the {level} level by Student's t with Satterthwaite's (1946) degrees of "
+            f"freedom{widened}."
+        )
+    else:
+        sentences.append(
+            f"The fit was by Cochrane and Orcutt's (1949) iteration, with a normal test at the {level} level."
+        )
+    if fdr is not None:
+        controlled = f"the false-discovery rate was held at {level} (Benjamini and Hochberg 1995)"
+        sentences.append(f"Over maps, {controlled if fdr else 'pixels were tested alone, without correction'}.")
+    return " ".join(sentences)
+
+
+def parse_known_shifts(texts: Iterable[str]) -> dict[str, tuple[float, float]]:
+    """From SENSOR=SHIFT,ERROR."""
+    known = {}
+    for text in texts:
+        sensor, _, numbers = text.rpartition("=")
+        try:
+            shift, error = map(float, numbers.split(","))
+        except ValueError:
+            raise SeatrendError(f"The known shift {text.strip()!r} is not SENSOR=SHIFT,ERROR.") from None
+        known[sensor.strip()] = (shift, error)
+    return known
