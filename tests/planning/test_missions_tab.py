@@ -5,7 +5,7 @@ import seatrend_samples
 from driver import blocks_of, check_recipe, make_scene
 from seatrend_dashboard import settings
 from seatrend_dashboard.blocks import Verdict
-from seatrend_dashboard.pages import missions, missions_future
+from seatrend_dashboard.pages import missions, missions_future, trends_model
 from seatrend_dashboard.pages.missions import PAGE
 from seatrend_dashboard.wording import number
 
@@ -33,6 +33,21 @@ def test_the_copied_code_gives_the_map(oahu, shift):
         field = layer.compute(scene)
         assert field.values.notnull().any()
     check_recipe(PAGE, scene, field.recipe, field.result)
+
+
+def test_the_plan_builds_on_the_trends_tabs_fit(oahu, india):
+    stepped = oahu.changed({trends_model.STEP_DATES: "2012-05", trends_model.HARMONICS: 2})
+    field = missions_future.months_layer(stepped)
+    assert field.result["slope_se"].equals(trends_model.whole_map(stepped)["slope_se"])
+    check_recipe(PAGE, stepped, field.recipe, field.result)
+
+    alone = india.changed({trends_model.SENSORS: tuple(trends_model.sensors(india)[1:])})
+    result = missions_future.needed(alone, trends_model.series(alone))
+    assert result["slope_se"] == trends_model.result(alone)["slope_se"]
+    check_recipe(PAGE, alone, missions_future.recipe(alone, "sensor_series"), result)
+    assert (
+        "but by REML" in missions_future.at_place(india.changed({trends_model.ESTIMATOR: "cochrane-orcutt"}))[0].detail
+    )
 
 
 def test_the_button_takes_the_noise_of_two_sensors(india):

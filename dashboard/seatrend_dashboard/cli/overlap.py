@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _DESIGN = ("n1", "n2", "overlap", "phi", "alpha", "estimator", "sigma", "slope", "power", "curves")
 _FUTURE = ("launch", "reduction", "weakest")
-_FIT = ("log", "steps", "max_missing")
+_FIT = ("log", "steps", "harmonics", "max_missing", "step")
 _EITHER = ("shift_se", "level")
 _OUTPUT = ("json", "out", "scheduler")
 
@@ -41,6 +41,8 @@ _OUTPUT = ("json", "out", "scheduler")
 @click.option("--weakest", type=float, help="With DATA: the least |slope| / se to plan on.  [default: 0.5]")
 @click.option("--steps", multiple=True, metavar="DATE", help="With DATA: fit a step at this date or mission change.")
 @click.option("--max-missing", type=float, help="With DATA: the share of times a sensor may lack.  [default: 0.3]")
+@click.option("--harmonics", type=int, help="With DATA: harmonics of the annual cycle.  [default: 4]")
+@click.option("--step", metavar="NAME", help="With DATA: bin to this time step first, such as monthly.")
 @log_option
 @with_source
 @with_output

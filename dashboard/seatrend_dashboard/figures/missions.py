@@ -99,4 +99,4 @@ def outcomes(needed: xr.Dataset) -> tuple[xr.DataArray, Scale]:
     reason = needed["reason"]
     classes = needed["goal"].where(reason != 3, 3).where(reason != 1)
     names = ("Too weak", "Detect", "Tighten", "Over 50 years")
-    return classes, Scale.categories("Goal", names, ("#e8eaed", style.ORANGE, style.BLUE, style.RED))
+    return classes, Scale.categories("Goal", names, ("#e8eaed", style.ORANGE, style.BLUE, "#4a2c5a"))

@@ -9,6 +9,7 @@ from seatrend_dashboard.blocks import Block, Button, Buttons, Facts, Heading, No
 from seatrend_dashboard.controls import Choice, Number, Slider, Switch
 from seatrend_dashboard.figures import missions as figures
 from seatrend_dashboard.pages import missions_future as future
+from seatrend_dashboard.pages import trends_model
 from seatrend_dashboard.pages.base import Fold, Inputs, Live, Page, Recipe
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts import missions as verdicts
@@ -136,7 +137,7 @@ def borrow_noise(scene: Scene) -> list[Block]:
     label = "Use this place's noise"
     try:
         # G counts months, so the noise must be that of monthly values whatever the record's own step.
-        noise = st.trend.planning.pooled_noise(future.fitted(scene, scene.sensor_series, step="monthly"))
+        noise = st.trend.planning.pooled_noise(future.fitted(scene, trends_model.series(scene), step="monthly"))
     except st.SeatrendError as error:
         return [Buttons([Button(label, {}, str(error), disabled=True)])]
     changes: dict[Any, float] = {}

@@ -9,6 +9,7 @@ from seatrend.results import notes_of
 from seatrend_dashboard.blocks import Block, Note, Options, Verdict
 from seatrend_dashboard.controls import Choice, Slider, Text
 from seatrend_dashboard.figures import missions as figures
+from seatrend_dashboard.pages import trends_model
 from seatrend_dashboard.pages.base import Field, Inputs, Item, Layer, Recipe
 from seatrend_dashboard.recipes import call, flags_of
 from seatrend_dashboard.scene import Scene
@@ -54,10 +55,18 @@ WEAKEST = Slider(
     high=1.9,
     step=0.1,
 )
+_FROM_TRENDS = ("log", "steps", "harmonics", "max_missing", "step")
 
 
 def fit_options(scene: Scene) -> dict[str, Any]:
-    return {"log": scene.log}
+    """The Trends tab's settings, as far as ``seatrend overlap`` can repeat them. The two tabs then share one fit."""
+    return {name: value for name, value in trends_model.options(scene).items() if name in _FROM_TRENDS}
+
+
+def _basis(scene: Scene) -> str:
+    shared = "This builds on the Trends tab's fit"
+    differs = {"estimator", "known_shifts"} & set(trends_model.options(scene)) or trends_model.covariate_keys(scene)
+    return f"{shared}, but by REML and without its covariates or known shifts." if differs else f"{shared}."
 
 
 def fitted(scene: Scene, data: xr.DataArray, **changes: Any) -> xr.Dataset:
@@ -79,7 +88,8 @@ def recipe(scene: Scene, data: Literal["sensor_series", "sensor_cube"]) -> Recip
     shift_se = {"fitted": None, None: "inf"}.get(plan["shift_se"], plan["shift_se"])
     flags = flags_of(fit | plan | {"shift_se": shift_se})
     setup = [f"data = {call('fit_trend', 'data', **fit)}"]
-    return Recipe("trend.months_needed", "overlap", plan, data=data, flags=flags, setup=setup)
+    sensors = trends_model.recipe(scene, data).sensors
+    return Recipe("trend.months_needed", "overlap", plan, data=data, flags=flags, setup=setup, sensors=sensors)
 
 
 def limits(scene: Scene) -> list[Block]:
@@ -87,20 +97,20 @@ def limits(scene: Scene) -> list[Block]:
 
 
 def at_place(scene: Scene) -> list[Block]:
-    result = needed(scene, scene.sensor_series)
-    lead = Verdict(verdicts.future_verdict(result), verdicts.shift_assumption(result))
+    result = needed(scene, trends_model.series(scene))
+    lead = Verdict(verdicts.future_verdict(result), f"{verdicts.shift_assumption(result)} {_basis(scene)}")
     return [lead, figures.future_error(result), Note(" ".join(notes_of(result)))]
 
 
 def months_layer(scene: Scene) -> Field:
-    result = needed(scene, scene.sensor_cube)
+    result = needed(scene, trends_model.cube(scene))
     caption = f"{verdicts.future_verdict(result)} {verdicts.shift_assumption(result)} The Goal layer explains blanks."
     scale = figures.months_scale(result)
     return Field(result["months_needed"], scale, result, caption=caption, recipe=recipe(scene, "sensor_cube"))
 
 
 def goal_layer(scene: Scene) -> Field:
-    result = needed(scene, scene.sensor_cube)
+    result = needed(scene, trends_model.cube(scene))
     caption = (
         f"Detect: the slope is {scene[WEAKEST]:g} to 1.96 standard errors, and the mission must take it past 1.96. "
         f"Tighten: it is past already, and the mission must cut the error by {scene[REDUCTION]:.0%}."
@@ -109,4 +119,7 @@ def goal_layer(scene: Scene) -> Field:
 
 
 LAYOUT: list[Item] = [Inputs(LAUNCH, SHIFT, SHIFT_SE, REDUCTION, WEAKEST), limits, at_place]
-LAYERS = [Layer("months_needed", "Months a future mission needs", months_layer), Layer("goal", "Goal", goal_layer)]
+LAYERS = [
+    Layer("months_needed", "Months a future mission needs", months_layer),
+    Layer("goal", "Goal of a future mission", goal_layer),
+]
