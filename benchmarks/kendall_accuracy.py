@@ -1,6 +1,6 @@
 """False positives, slope bias, cover and power of every Mann-Kendall method on simulated seasonal series.
 
-python benchmarks/kendall_accuracy.py [SERIES]   (2000 series a case unless given)
+python benchmarks/kendall_accuracy.py [SERIES]   (3000 series a case unless given)
 """
 
 import itertools
@@ -62,15 +62,16 @@ def main(count: int) -> None:
     phis, gaps, methods = (0.0, 0.3, 0.6), (0.0, 0.2), list(st.kendall.METHODS)
     records = list(itertools.product(("monthly", "8-day"), (10, 25)))
     cases = itertools.product(records, phis, gaps)
-    published = [measure(*record, phi, gap, count // 4, methods[1:]) for record, phi, gap in cases]
+    published = [measure(*record, phi, gap, count // 12, methods[1:]) for record, phi, gap in cases]
     cases = itertools.product(records, phis, gaps)
     calibrated = [measure(*record, phi, gap, count, methods[:1]) for record, phi, gap in cases]
     found = np.concatenate([calibrated, published], axis=-1).reshape(len(records), len(phis), len(gaps), 4, -1)
-    print(f"Ranges over monthly and 8-day series of 10 and 25 years, with 0 and 20% missing; {count} series a case")
-    print(f"for calibrated and {count // 4} for the published methods.\n")
+    print(f"Means over monthly and 8-day series of 10 and 25 years, with 0 and 20% missing; {count} series a case")
+    print(f"for calibrated and {count // 12} for the published methods.\n")
     for k, title in enumerate(MEASURES):
         rows = [
-            [f"`{name}`", *(cell(found[:, p, :, k, m], k) for p in range(len(phis)))] for m, name in enumerate(methods)
+            [f"`{name}`", *(cell(found[:, p, :, k, m].mean(), k) for p in range(len(phis)))]
+            for m, name in enumerate(methods)
         ]
         table([title, *(f"phi {phi:g}" for phi in phis)], rows)
     print("Calibrated alone, as ranges over phi 0, 0.3 and 0.6, with 0 and 20% missing.\n")
@@ -85,4 +86,4 @@ def main(count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 3000)

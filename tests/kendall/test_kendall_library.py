@@ -171,7 +171,7 @@ def test_a_map_equals_its_series_in_any_layout_and_flags_what_it_cannot_test(tmp
     assert [set(pixel) for pixel in meanings[:3]] == [{"no_data"}, {"constant"}, {"too_few_values"}]
     assert list(meanings[3, :2]) == ["constant", "constant"]
     assert found.slope[0, :3].isnull().all() and not found.significant[0, :3].any()
-    alone = st.mann_kendall(cube[1, 0], **options)
+    alone = st.mann_kendall(cube.isel(lat=1, lon=0, drop=True), **options)
     xr.testing.assert_allclose(
         found.isel(lat=1, lon=0, drop=True).drop_vars("significant"), alone.drop_vars("significant")
     )
@@ -247,6 +247,12 @@ def test_own_seasons(seasons):
     assert list(found.season) == ["Jun-Sep", "Nov-Feb"] and list(found.season_n) == [48, 48]
     assert found.season_slope[0] == pytest.approx(stats.theilslopes(monsoon, years_of(monsoon)).slope)
     xr.testing.assert_identical(st.mann_kendall(series, **settings_of(found)), found)
+
+
+def test_a_partial_year_is_warned_of():
+    series = simulated(1, 12, 0.0)[0]
+    assert "partly covered" in st.mann_kendall(series[8:], step="yearly").notes
+    assert "partly covered" not in st.mann_kendall(series, step="yearly").notes
 
 
 def test_a_record_under_ten_years_is_warned_of():

@@ -45,6 +45,7 @@ class Anomalies:
 
     values: np.ndarray
     seasonal: np.ndarray
+    slope: np.ndarray
     noise: np.ndarray
     ranks: np.ndarray  # of the noise
     phi: np.ndarray  # NaN where too few valid rows are neighbours
@@ -67,7 +68,8 @@ class Anomalies:
             means = np.count_nonzero(~np.isnan(seasonal[:, one_each]), axis=1)
             n = np.count_nonzero(~np.isnan(anomalies), axis=1)
             narrowing = n / np.where(n - means - 1 > 0, n - means - 1, np.nan)
-        noise = anomalies - sen_slope(anomalies, years)[:, None] * years
+        slope = sen_slope(anomalies, years)
+        noise = anomalies - slope[:, None] * years
         noise[np.fmax.reduce(noise, axis=1) - np.fmin.reduce(noise, axis=1) <= rounding[:, 0]] *= 0
         # S depends on ranks alone, and one bloom can hide the autocorrelation of the values themselves.
         ranks = _kernels.ranks(noise)
@@ -75,7 +77,7 @@ class Anomalies:
         # Fitting a line lowers ak1 by about (2 + 4 phi) / N.
         phi = np.clip(ak1 + (2 + 4 * ak1) / np.count_nonzero(~np.isnan(noise), axis=1), 0, _MAX_PHI)
         rows = np.arange(len(years)) + 0 * anomalies
-        return cls(anomalies, seasonal, noise, ranks, phi, rows - cycle.means(rows), narrowing)
+        return cls(anomalies, seasonal, slope, noise, ranks, phi, rows - cycle.means(rows), narrowing)
 
     def slow_swings_p(self, cycle: Cycle) -> np.ndarray:
         """The p-value of a test that the yearly means of the noise scatter no more than AR(1) noise would."""
@@ -103,5 +105,7 @@ class Anomalies:
         limits = np.full((*p.shape, 3), np.nan)
         if confidence:
             critical = special.stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(variance)
-            limits = sen_limits(self.values, years, groups, scores.n, scale * np.arctan(critical / scale), centred=True)
+            reach = scale * np.arctan(critical / scale)
+            known = self.slope[:, None] if groups.starts.tolist() == [0, len(years)] else None
+            limits = sen_limits(self.values, years, groups, scores.n, reach, centred=True, slope=known)
         return Tested(scores, variance, p, limits)

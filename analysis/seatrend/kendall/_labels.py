@@ -105,6 +105,12 @@ def cautions(result: xr.Dataset, data: xr.DataArray, analysis: Analysis) -> list
             f"The record covers {span:g} years. Collaud Coen et al. (2020) advise great caution under 10 years, and "
             "no long-term trend at all under 8."
         )
+    filled = np.bincount(analysis.grid.position)
+    if analysis.grid.step.name == "yearly" and min(filled[0], filled[-1]) < 0.8 * np.median(filled):
+        notes.append(
+            "The first or last year is only partly covered, so a seasonal cycle biases its value. Trim the period to "
+            "whole years."
+        )
     if result["coarse_resolution"].values.any():
         notes.append(
             f"A resolution of {analysis.resolution:g} ties many different values, which makes p too small and the "

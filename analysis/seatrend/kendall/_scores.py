@@ -105,16 +105,28 @@ def sen_slope(values: np.ndarray, years: np.ndarray) -> np.ndarray:
 
 
 def sen_limits(
-    values: np.ndarray, years: np.ndarray, groups: Groups, n: np.ndarray, reach: np.ndarray, *, centred: bool = False
+    values: np.ndarray,
+    years: np.ndarray,
+    groups: Groups,
+    n: np.ndarray,
+    reach: np.ndarray,
+    *,
+    centred: bool = False,
+    slope: np.ndarray | None = None,
 ) -> np.ndarray:
     """Sen's slope and its lower and upper limits, shaped (pixel, season, 3); NaN where ``reach`` is.
 
     ``reach`` is the critical value of S. Of M slopes, the limits are those of ranks (M -+ reach) / 2, as in Collaud
-    Coen et al. (2020), or (M + 1 -+ reach) / 2 if ``centred`` on the median.
+    Coen et al. (2020), or (M + 1 -+ reach) / 2 if ``centred`` on the median. A known ``slope`` is not sought again.
     """
     pairs = np.where(np.isnan(reach), np.nan, n * (n - 1) / 2)
     ranks = np.stack([pairs + 1, pairs + centred - reach, pairs + centred + reach], axis=-1) / 2
-    return _slopes.ranked_slopes(values, years, groups.rows, groups.starts, ranks)
+    if slope is not None:
+        ranks[..., 0] = np.nan
+    found = _slopes.ranked_slopes(values, years, groups.rows, groups.starts, ranks)
+    if slope is not None:
+        found[..., 0] = np.where(np.isnan(pairs), np.nan, slope)
+    return found
 
 
 def median(values: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """How a result depends on the time step, the length of the period and the method."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -16,7 +17,7 @@ from seatrend.results import check_input, finish, name_of, settings_of
 from seatrend.timeaxis import STEPS, time_grid
 
 _SHORTEST_YEARS = 4  # the paper's shortest period
-_MOST_PERIODS = 20
+_MOST_PERIODS = 30
 
 
 def one_series(data: xr.DataArray, what: str) -> xr.DataArray:
@@ -51,15 +52,15 @@ def by_granularity(data: xr.DataArray, *, seasons: Seasons = 1, **options: Any) 
 def by_period(data: xr.DataArray, *, lengths: Iterable[int] = (), **options: Any) -> xr.Dataset:
     """``mann_kendall`` on the last so many years of the record, on ``period_length`` (the paper's Figure 10).
 
-    By default ``lengths`` runs from 4 years to the whole record, in at most 20 steps.
+    By default ``lengths`` runs from 4 years to the whole record, in at most 30 steps.
     """
     data = one_series(data, "A comparison of periods")
     grid = plan(data, **{name: value for name, value in options.items() if name != "fdr"}).grid
     rows = grid.position[~np.isnan(data.values)] if data.notnull().any() else grid.position
-    whole = int(np.ceil((rows[-1] + 1 - rows[0]) / grid.step.per_year - 0.01))
-    default = np.linspace(min(_SHORTEST_YEARS, whole), whole, _MOST_PERIODS).round()
+    whole = max(1, math.ceil((rows[-1] + 1 - rows[0]) / grid.step.per_year - 0.01))
+    default = range(whole, min(_SHORTEST_YEARS, whole) - 1, -max(1, math.ceil((whole - 3) / _MOST_PERIODS)))
     wanted = sorted({*map(float, list(lengths) or default)}, reverse=True)
-    if wrong := [length for length in wanted if not (2 <= length <= whole and length % 1 == 0)]:
+    if wrong := [length for length in wanted if not (min(2, whole) <= length <= whole and length % 1 == 0)]:
         raise SeatrendError(f"A period of {wrong[0]:g} years does not fit: give whole years from 2 to {whole}.")
     runs = {}
     for length in wanted:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from seatrend.results import settings_of
+from seatrend.results import notes_of, settings_of
 from seatrend_dashboard.wording import number, p_text, units_text
 
 if TYPE_CHECKING:
@@ -32,6 +32,19 @@ _AGREEMENTS = (
     "PW finds a trend ({pw}) but TFPW-Y does not ({tfpw}), so it counts as a PW false positive",
     "both PW ({pw}) and TFPW-Y ({tfpw}) find the trend, so it is significant",
 )
+_CITATIONS = {
+    "none": "without prewhitening",
+    "pw": "after prewhitening (PW; Kulkarni and von Storch 1995)",
+    "pw-cor": "after prewhitening corrected for the slope (PW-cor; Collaud Coen et al. 2020)",
+    "tfpw-y": "after trend-free prewhitening (TFPW-Y; Yue et al. 2002)",
+    "tfpw-ws": "after iterated trend-free prewhitening (TFPW-WS; Wang and Swail 2001)",
+    "vctfpw": "after variance-corrected trend-free prewhitening (VCTFPW; Wang et al. 2015)",
+    "3pw": "by the 3PW algorithm (Collaud Coen et al. 2020): significance from PW and TFPW-Y, the slope from VCTFPW",
+    "calibrated": (
+        "on the seasonal anomalies, with the variance of the score widened for the lag-1 rank autocorrelation of their "
+        "noise and Student's t in place of the normal distribution (seatrend's calibrated method)"
+    ),
+}
 
 
 def of_method(result: xr.Dataset, method: str) -> xr.Dataset:
@@ -204,3 +217,31 @@ def disagreement_table(table: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(
         {"Reference": names, "Significant": table["n_found"].values} | dict(zip(names, percent.T, strict=True))
     )
+
+
+def methods_text(result: xr.Dataset, method: str) -> str:
+    """The method and its settings, for a paper."""
+    used = settings_of(result)
+    values = f"{used['step']} {'natural logs' if used['log'] else 'values'}"
+    if binning_notes(result):
+        values = f"{used['step']} {used['average']}s{' of the natural logs' * used['log']}"
+    text = f"We applied the Mann-Kendall test and Sen's slope to the {values}, {_CITATIONS[method]}."
+    if method not in ("calibrated", "none"):
+        text += f" A series was prewhitened if its lag-1 autocorrelation was significant at {used['ak1_level']:.0%}."
+    if method != "calibrated" and (seasons := used["seasons"]) != 1:
+        if isinstance(seasons, dict):
+            within = " and ".join(f"{name} (months {', '.join(map(str, months))})" for name, months in seasons.items())
+        else:
+            within = "four meteorological seasons" if seasons == 4 else "calendar months"
+        text += (
+            f" Values were compared within {within} (Hirsch et al. 1982); the yearly slope is the median of the "
+            f"seasons', whose homogeneity was tested at {used['homogeneity_level']:.0%}."
+        )
+    if used["resolution"]:
+        text += f" Values in one bin of width {used['resolution']:g} counted as ties."
+    return text + f" Tests are two-sided at {used['level']:.0%}, and limits cover {used['confidence']:.0%}."
+
+
+def binning_notes(result: xr.Dataset) -> list[str]:
+    """The notes that only say how values were binned; the others are warnings."""
+    return [note for note in notes_of(result) if " were binned into " in note]
