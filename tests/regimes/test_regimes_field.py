@@ -42,10 +42,18 @@ def test_clouds_are_filled_counted_and_left_out_of_the_scores(tmp_path):
     np.testing.assert_allclose(found["baseline_evar"].sel(baseline="regression-AR"), found["regression_evar"])
     persistence = 1 - (whole[200:] - whole.shift(time=2)).var("time") / whole[200:].var("time")
     np.testing.assert_allclose(clear["baseline_evar"].sel(baseline="persistence", lead=2), persistence)
-    assert ((later - found["forecast"]) / found["forecast_sd"]).std().compute() == pytest.approx(1, abs=0.25)
+    np.testing.assert_allclose(found["pixel_mean"], clear["pixel_mean"], atol=0.15)
 
     st.write(found, tmp_path / "field.nc")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "field.nc"), found.compute())
+
+
+def test_a_chance_trend_is_pointed_out_and_without_it_the_spread_is_right():
+    cube, predictors, _ = field(cloud=0.4, n=400)
+    assert "Turn detrend off" in st.fit_regimes(cube, predictors, **OPTIONS).attrs["notes"]
+    found = st.fit_regimes(cube, predictors, **OPTIONS, detrend=False)
+    assert "detrend" not in found.attrs["notes"]
+    assert ((cube[200:] - found["forecast"]) / found["forecast_sd"]).std().compute() == pytest.approx(1, abs=0.25)
 
 
 def test_land_and_pixels_seldom_seen_get_a_reason():

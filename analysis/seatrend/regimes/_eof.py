@@ -82,9 +82,15 @@ def decompose(
 
     scenes = seen @ area >= LEAST_COVERAGE
     train, seen = np.where(seen, anomaly[:n_train], 0.0)[scenes] * np.sqrt(area), seen[scenes]
+    if len(train) < FEWEST_VALUES:
+        raise SeatrendError(
+            f"Only {len(train)} training scene(s) of {name} show {LEAST_COVERAGE:.0%} of the area; EOFs need "
+            f"{FEWEST_VALUES}. Lengthen the period, or use a coarser time step."
+        )
     if np.vdot(train, train) <= 1e-24 * len(train) * (area @ level**2):
         raise SeatrendError(f"{name} does not vary in the training period, so it has no EOFs.")
-    n_modes = min(n_modes, *train.shape)
+    # The mean and trend use up two of the scenes.
+    n_modes = min(n_modes, len(train) - 2, train.shape[1])
     converged = True
     if not seen.all():
         line = np.column_stack([np.ones(len(years)), years * detrend])
@@ -109,7 +115,8 @@ def _leading(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         return strength[:count], directions[:count]
     from scipy.sparse.linalg import svds
 
-    _, strength, directions = svds(matrix, count, v0=np.random.default_rng(0).normal(size=min(matrix.shape)))
+    start = np.random.default_rng(0).normal(size=min(matrix.shape)).astype(matrix.dtype)
+    _, strength, directions = svds(matrix, count, v0=start)
     order = np.argsort(-strength)
     return strength[order], directions[order]
 
@@ -121,27 +128,29 @@ def _fill(
 
     Each round takes one step of subspace iteration instead of a whole decomposition. Weak modes are shrunk by the
     remainder's variance, without which they grow without bound in pixels that are seldom seen.
-    Clouds bias each pixel's mean and trend, so each round removes the filled pixels' regression on the columns of
-    ``line``. Returns whether it settled, and the coefficients removed.
+    Clouds bias each pixel's mean and trend, so a regression on the columns of ``line`` is refitted along with the
+    modes, and removed at the end. Returns whether the gaps settled, and the coefficients removed.
     """
-    directions = _leading(matrix, count)[1]
-    holes, scale = np.flatnonzero(gaps), np.vdot(matrix, matrix)
-    regress, removed = np.linalg.pinv(line), np.zeros((line.shape[1], matrix.shape[1]))
+    # Single precision halves the time, and is ample for a guess at what lies under a cloud.
+    scale = np.sqrt(np.vdot(matrix, matrix))
+    work, holes = (matrix / scale).astype(np.float32), np.flatnonzero(gaps)
+    axes = np.linalg.qr(line if line[:, 1].any() else line[:, :1])[0].astype(np.float32)
+    directions, guess = _leading(work, count)[1], np.zeros(len(holes), np.float32)
     for done in range(rounds):
         report(done / rounds)
-        basis = np.linalg.qr(matrix @ directions.T)[0]
-        turn, strength, directions = np.linalg.svd(basis.T @ matrix, full_matrices=False)
-        remainder = max(np.vdot(matrix, matrix) - strength @ strength, 0) / max(min(matrix.shape) - count, 1)
-        shrunk = np.maximum(strength - remainder / np.maximum(strength, 1e-150), 0)
-        guess = ((basis @ turn * shrunk) @ directions).take(holes)
-        change = guess - matrix.take(holes)
-        matrix.put(holes, guess)
-        bias = regress @ matrix
-        matrix -= line @ bias
-        removed += bias
-        if change @ change < 1e-6 * scale:
-            return True, removed
-    return False, removed
+        basis = np.linalg.qr(np.hstack([axes, work @ directions.T]))[0]
+        loadings, own = basis.T @ work, slice(axes.shape[1], None)
+        remainder = max(1 + guess @ guess - np.vdot(loadings, loadings), 0) / max(min(work.shape) - count, 1)
+        turn, strength, directions = np.linalg.svd(loadings[own], full_matrices=False)
+        loadings[own] = turn * np.maximum(strength - remainder / np.maximum(strength, 1e-15), 0) @ directions
+        before, guess = guess, (basis @ loadings).take(holes)
+        work.put(holes, guess)
+        if settled := bool(np.linalg.norm(guess - before) < 1e-3):
+            break
+    matrix.put(holes, guess * scale)
+    removed = np.linalg.pinv(line) @ matrix
+    matrix -= line @ removed
+    return settled, removed
 
 
 def _project(anomaly: np.ndarray, area: np.ndarray, patterns: np.ndarray, *, noise: np.ndarray) -> np.ndarray:

@@ -89,7 +89,7 @@ def prepare(
     modes, names = None, [name]
     if area is not None:
         modes = decompose(values, area, grid.years, n_train=n_train, n_modes=n_modes, detrend=detrend, name=name)
-        notes += _mode_notes(name, modes, n_modes)
+        notes += _mode_notes(name, modes, n_modes) + _trend_note(name, modes, n_train)
         values, names = modes.coefficients, [f"Mode {m + 1} of {name}" for m in range(len(modes.patterns))]
     times = np.concatenate([grid.times, grid.step.start(index[n:])])
     units, future = units_of(data, log=log), np.full(leads, np.nan)
@@ -204,6 +204,15 @@ def _check_cover(
             f"{predictor.name} is missing on {lost:,} of the {observed.sum():,} observed {grid.step.plural}, "
             "which are neither fitted nor scored."
         )
+
+
+def _trend_note(name: str, modes: Modes, n_train: int) -> list[str]:
+    """Warn if trends of the training period, carried on, lead away from the later values. EVAR hides such a bias."""
+    anomaly = np.nan_to_num(modes.anomaly[n_train:])
+    trend = np.outer(modes.years[n_train:], modes.slope) * ~np.isnan(modes.anomaly[n_train:])
+    if (anomaly**2).sum(axis=0) @ modes.area <= 1.25 * ((anomaly + trend) ** 2).sum(axis=0) @ modes.area:
+        return []
+    return [f"The training trends of {name} do not carry on after train_end and bias the forecasts. Turn detrend off."]
 
 
 def _mode_notes(name: str, modes: Modes, asked: int) -> list[str]:

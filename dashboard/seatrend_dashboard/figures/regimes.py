@@ -23,7 +23,7 @@ from seatrend_dashboard.figures.chart import (
     Shades,
 )
 from seatrend_dashboard.figures.style import Scale
-from seatrend_dashboard.verdicts.regimes import percent, skill_curves, steps_of
+from seatrend_dashboard.verdicts.regimes import date_of, percent, skill_curves, steps_of
 from seatrend_dashboard.wording import units_text
 
 OnClick = Callable[[Any, float], Changes | None] | None
@@ -177,7 +177,7 @@ def fan(result: xr.Dataset, origin: int, *, on_click: OnClick = None) -> Figure:
         caption += " This origin is in the training period, so the coefficients have seen what follows."
     if np.isnan(mean).any():
         caption += " There is no forecast where a predictor is missing."
-    title = f"From {times[origin].astype('M8[D]')}"
+    title = f"From {date_of(result, origin)}"
     return Figure("Forecast fan", [Chart(marks, "Date", label, title=title, log_y=logged, on_click=on_click)], caption)
 
 

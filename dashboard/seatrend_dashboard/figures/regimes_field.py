@@ -8,7 +8,7 @@ from seatrend_dashboard.figures.chart import Chart, Figure, Line, Rules
 from seatrend_dashboard.figures.maps import map_chart
 from seatrend_dashboard.figures.regimes import own_units
 from seatrend_dashboard.figures.style import Scale
-from seatrend_dashboard.verdicts.regimes import percent, steps_of
+from seatrend_dashboard.verdicts.regimes import counted, date_of, percent, steps_of
 from seatrend_dashboard.wording import units_text
 
 _HEIGHT = 230
@@ -50,7 +50,7 @@ def explained(result: xr.Dataset, *, lead: int = 1) -> Figure:
         f"Regime models: {percent(float(at['field_evar']))}": (100 * at["evar"], evar_scale()),
         f"One regression: {percent(float(at['field_regression_evar']))}": (100 * at["regression_evar"], evar_scale()),
         "Regime models less one regression": (gain, Scale.diverging("Gain (points)", gain.values)),
-        f"Held by the {result.sizes['mode']} mode(s) in training": (100 * result["eof_evar"], evar_scale()),
+        f"Held by the {counted(result.sizes['mode'], 'mode')} in training": (100 * result["eof_evar"], evar_scale()),
     }
     charts = [map_chart(values, scale, title=title, height=_HEIGHT) for title, (values, scale) in maps.items()]
     caption = (
@@ -66,10 +66,10 @@ def scene_pair(result: xr.Dataset, observed: xr.DataArray, *, step: int, lead: i
     forecast = result["forecast"].isel(time=step, lead=lead - 1).compute()
     forecast = forecast.copy(data=show(forecast.values))
     scale = Scale.sequential(label, np.append(forecast.values, observed.values), log=logged)
-    day = result["time"].values[step].astype("M8[D]")
+    day = date_of(result, step)
     charts = [
         map_chart(forecast, scale, title=f"Forecast for {day}, lead {lead}", height=_HEIGHT),
-        map_chart(observed, scale, title=f"Observed on {day}", height=_HEIGHT),
+        map_chart(observed, scale, title=f"Observed, {day}", height=_HEIGHT),
     ]
     caption = f"The forecast uses no scene from the last {lead} {steps_of(result)}." if lead > 1 else ""
     if forecast.isnull().all():

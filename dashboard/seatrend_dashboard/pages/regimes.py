@@ -66,7 +66,7 @@ def verdict(scene: Scene) -> list[Block]:
 
 
 def _is_warning(note: str) -> bool:
-    return "fewer regimes" in note or "collinear" in note
+    return "fewer regimes" in note or "collinear" in note or "detrend off" in note
 
 
 def _pick_origin(time: Any, _: float) -> Changes:
@@ -167,7 +167,7 @@ def methods(scene: Scene) -> str:
     terms = [f"the log of {name}" if name in used["log_predictors"] else name for name in used["predictors"]]
     terms += ["its previous value"] * used["autoregressive"]
     response = "the natural log of the variable" if used["log"] else "the variable"
-    sentences = []
+    regimes, sentences = verdicts.counted(used["n_regimes"], "hidden Markov regime"), []
     if inputs.mode(scene):
         sentences.append(
             f"In place of one series, {response} was {'detrended' if used['detrend'] else 'centred'} at each pixel of "
@@ -176,14 +176,14 @@ def methods(scene: Scene) -> str:
         )
         response = "each mode's coefficient"
     sentences.append(
-        f"Following Saulquin et al. (2014), we modelled {response} by {used['n_regimes']} hidden Markov regime(s), "
-        f"each with its own {'regression on ' + ', '.join(terms) if terms else 'mean'} and its own variance."
+        f"Following Saulquin et al. (2014), we modelled {response} by {regimes}, each "
+        f"with its own {'regression on ' + ', '.join(terms) if terms else 'mean'} and its own variance."
     )
     if fit.sizes.get("covariate"):
         form = "their Gaussian transition model" if used["transitions"] == "gaussian" else "a linear multinomial logit"
         drivers = ", ".join(fit["covariate"].values)
         sentences.append(f"Transitions depended on {drivers} {used['lag']} {steps} earlier, through {form}.")
-    until = fit["time"].values[fit["training"].values][-1].astype("M8[D]")
+    until = verdicts.training_end(fit)
     sentences.append(f"Parameters were estimated by EM from {used['starts']} seeded starts on the data to {until}.")
     if not fit["training"].values.all():
         sentences.append(

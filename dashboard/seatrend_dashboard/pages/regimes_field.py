@@ -93,7 +93,7 @@ def _evar(scene: Scene, result: xr.Dataset) -> tuple[xr.DataArray, Scale, str]:
     name, tested = ("evar", "held-out") if _is_tested(result) else ("evar_train", "training")
     pooled = verdicts.percent(float(result[f"field_{name}"].sel(lead=scene[LEAD])))
     caption = (
-        f"The field rebuilt from {result.sizes['mode']} EOF mode(s) explains {pooled} of the {tested} variance at "
+        f"The field rebuilt from its EOF modes explains {pooled} of the {tested} variance at "
         f"lead {scene[LEAD]}. A place modelled alone, as in the tab, scores differently."
     )
     return 100 * result[name].sel(lead=scene[LEAD]), figures.evar_scale(), caption
@@ -111,7 +111,7 @@ def _gain(scene: Scene, result: xr.Dataset) -> tuple[xr.DataArray, Scale, str]:
 
 
 def _held(scene: Scene, result: xr.Dataset) -> tuple[xr.DataArray, Scale, str]:
-    caption = f"The share of each pixel's training variance that the {result.sizes['mode']} mode(s) hold."
+    caption = "The share of each pixel's training variance that the EOF modes hold."
     return 100 * result["eof_evar"], figures.evar_scale("Variance held (%)"), caption
 
 

@@ -28,8 +28,21 @@ def steps_of(result: xr.Dataset) -> str:
     return STEPS[result.attrs["time_step"]].plural
 
 
+def date_of(result: xr.Dataset, step: int) -> str:
+    """The day, or on a monthly or coarser step the month, of a numbered time step."""
+    return str(result["time"].values[step].astype("M8[M]" if STEPS[result.attrs["time_step"]].months else "M8[D]"))
+
+
+def training_end(result: xr.Dataset) -> str:
+    return date_of(result, int(result["training"].values.sum()) - 1)
+
+
 def percent(share: float) -> str:
     return "–" if np.isnan(share) else f"{round(100 * float(share))}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def mode_of(result: xr.Dataset, mode: int) -> xr.Dataset:
@@ -77,27 +90,23 @@ def _one_step(result: xr.Dataset) -> str:
 
 
 def _field_headline(result: xr.Dataset) -> str:
-    held = (
-        f"{result.sizes['mode']} EOF mode(s) hold {percent(result['variance_fraction'].values.sum())} of the variance"
-    )
+    modes, held = counted(result.sizes["mode"], "EOF mode"), percent(result["variance_fraction"].values.sum())
+    said = f"Rebuilt from {modes} with {held} of the training variance, the forecast field explains"
     evar, single = result["field_evar"].values[0], result["field_regression_evar"].values[0]
     if np.isnan(evar):
         trained = percent(result["field_evar_train"].values[0])
-        return (
-            f"{held}; their models explain {trained} of it {_one_step(result)} in training. No held-out data test this."
-        )
-    said = f"{held}; their models explain {percent(evar)} of the held-out field's {_one_step(result)}"
+        return f"{said} {trained} {_one_step(result)} in training. No held-out data test this."
+    said += f" {percent(evar)} of the held-out variance {_one_step(result)}"
     if (result["n_regimes"].values == 1).all():
         return f"{said}."
     beaten = "" if evar > single else ": the regimes do not beat one regression"
-    return f"{said}, against {percent(single)} for one regression a mode{beaten}."
+    return f"{said}, against {percent(single)} with one regression for each mode{beaten}."
 
 
 def detail(result: xr.Dataset) -> str:
     """The periods, the size of the gain, and how well the intervals hold, for one series."""
-    times, training = result["time"].values.astype("M8[D]"), result["training"].values
     steps, scored = steps_of(result), int(result["n_scored"][0])
-    said = f"Trained on {int(result['n_fitted']):,} {steps} to {times[training][-1]}"
+    said = f"Trained on {int(result['n_fitted']):,} {steps} to {training_end(result)}"
     if np.isnan(result["evar"].values[0]):
         return f"{said}. Set an earlier end of training to test the forecasts."
     sentences = [f"{said} and tested on {scored:,} later ones."]
@@ -108,6 +117,10 @@ def detail(result: xr.Dataset) -> str:
         )
         if (worse := np.flatnonzero(gain < 0)).size and gain[0] > 0:
             sentences.append(f"One regression does better {worse[0] + 1} {steps} ahead.")
+    if (bias := result["bias"].values[0]) ** 2 > 0.2 * result["rmse"].values[0] ** 2:
+        units = f" {units_text(result['bias'].attrs['units'])}".rstrip()
+        side = "high" if bias > 0 else "low"
+        sentences.append(f"Forecasts run {number(abs(bias), 2)}{units} too {side}, which explained variance ignores.")
     level, held = settings_of(result)["level"], result["interval_coverage"].values[0]
     return " ".join([*sentences, f"The {100 * level:g}% intervals held {percent(held)} of the later values."])
 
@@ -147,7 +160,9 @@ def coefficient_table(result: xr.Dataset) -> pd.DataFrame:
 def skill_curves(result: xr.Dataset, baselines: xr.Dataset | None = None) -> dict[str, np.ndarray]:
     """Held-out EVAR by lead: the model's first, then its rivals'."""
     prefix = "field_" * ("mode" in result.dims)
-    name = "regimes by mode" if prefix else f"{result['model_name'].item()}, {int(result['n_regimes'])} regime(s)"
+    name = (
+        "regimes by mode" if prefix else f"{result['model_name'].item()}, {counted(int(result['n_regimes']), 'regime')}"
+    )
     curves = {name: result[f"{prefix}evar"].values}
     if baselines is None:
         return curves | {"one regression": result[f"{prefix}regression_evar"].values}
@@ -167,7 +182,7 @@ def choice(search: xr.Dataset) -> str:
     """What a search chose, for one series."""
     name, count, names = search["best_model"].item(), int(search["best_n_regimes"]), search["predictor"].values
     kept = ", ".join(names[search["best_predictors"].values]) or "no predictor"
-    said = f"Lowest training BIC: {name} with {count} regime(s), on {kept}"
+    said = f"Lowest training BIC: {name} with {counted(count, 'regime')}, on {kept}"
     if name.startswith("N"):
         drivers = ", ".join(names[search["best_covariates"].values])
         said += f"; transitions follow {drivers} at a lag of {int(search['best_lag'])} {steps_of(search)}"
@@ -195,7 +210,7 @@ def grid_table(search: xr.Dataset) -> pd.DataFrame:
 def summary(result: xr.Dataset) -> str:
     """The command's text."""
     baselines = result if "baseline" in result.dims else None
-    parts = [" ".join([headline(result), *([stronger_baselines(result, result)] if baselines else [])]).strip()]
+    parts = [" ".join([headline(result), stronger_baselines(result, result) if baselines else ""]).strip()]
     if "mode" not in result.dims:
         parts = [f"{parts[0]}\n{detail(result)}", *_series_text(result)]
     for mode in result["mode"].values if "mode" in result.dims else ():
