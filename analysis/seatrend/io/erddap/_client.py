@@ -1,0 +1,142 @@
+"""Requests to one ERDDAP server: one at a time, as its documentation asks, and again after a passing failure."""
+
+import gzip
+import http.client
+import io
+import re
+import time
+import urllib.error
+import urllib.request
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+from urllib.parse import urlsplit
+
+from seatrend._version import __version__
+from seatrend.errors import SeatrendError
+
+Result = TypeVar("Result")
+
+FIRST_WAIT = 5.0  # seconds; tripled at each retry
+LONGEST_WAIT = 300.0
+TIMEOUT = 300.0  # ERDDAP makes the whole NetCDF file before it sends the first byte
+_PASSING = (408, 429, 500, 502, 503, 504)
+_ADVICE = {
+    401: "The dataset needs a login, which seatrend does not do.",
+    403: "The dataset may be private, or the server may have blocked this computer.",
+    404: "Check the dataset id on the server's own pages; ids change when a record is reprocessed.",
+}
+
+
+class TooLarge(SeatrendError):
+    """The server will not send so much at once."""
+
+
+class Garbled(Exception):
+    """An answer that arrived, but is not what was asked for. Asking again may mend it."""
+
+
+def base_of(server: str) -> str:
+    """The address that ends in /erddap, from a host's name or from any address on the server."""
+    try:
+        parts = urlsplit(server.strip() if "://" in server else f"https://{server.strip()}")
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not parts.username
+    except ValueError:
+        valid = False
+    if not valid or not re.fullmatch(r"[!-~]+", parts.netloc + parts.path):
+        raise SeatrendError("--server must be an http or https address without a login, such as https://HOST/erddap.")
+    path = re.split(r"/(?:griddap|tabledap|info|index\.html)(?:/|$)", parts.path)[0].rstrip("/")
+    return f"{parts.scheme}://{parts.netloc}{path or '/erddap'}"
+
+
+@dataclass
+class Client:
+    base: str
+    retries: int
+    say: Callable[[str], None]
+    reached: bool = False
+
+    @property
+    def host(self) -> str:
+        return urlsplit(self.base).netloc
+
+    def get(
+        self, path: str, use: Callable[[bytes], Result], *, most: int, tick: Callable[[int], None] = lambda size: None
+    ) -> Result:
+        """What ``use`` makes of an answer of at most ``most`` bytes. ``tick`` hears of progress, and may cancel."""
+        for attempt in range(self.retries + 1):
+            wait = FIRST_WAIT * 3**attempt
+            try:
+                return use(self._body(path, most, tick))
+            except urllib.error.HTTPError as error:
+                self.reached = True
+                trouble = self._passing(error)
+                asked = error.headers.get("Retry-After", "")
+                wait = max(wait, float(asked)) if asked.isdecimal() else wait
+            except Garbled as error:
+                trouble = f"{self.host} sent {error}"
+            if attempt < self.retries:
+                wait = min(wait, LONGEST_WAIT)
+                self.say(f"{trouble}; trying again in {wait:g} s.")
+                until = time.monotonic() + wait
+                while (left := until - time.monotonic()) > 0:
+                    tick(0)
+                    time.sleep(min(left, 0.25))
+        raise SeatrendError(f"{trouble}, on {self.retries + 1} attempt(s). Try again later.")
+
+    def _body(self, path: str, most: int, tick: Callable[[int], None]) -> bytes:
+        headers = {"User-Agent": f"seatrend/{__version__}", "Accept-Encoding": "gzip"}
+        request = urllib.request.Request(f"{self.base}/{path}", headers=headers)
+        body = io.BytesIO()
+        try:
+            with urllib.request.urlopen(request, timeout=TIMEOUT) as response:
+                self.reached = True
+                packed = response.headers.get("Content-Encoding") == "gzip"
+                stream = gzip.GzipFile(fileobj=response) if packed else response
+                while block := stream.read(2**18):
+                    body.write(block)
+                    tick(body.tell())
+                    if body.tell() > most:
+                        raise SeatrendError(f"{self.host} sent far more than was asked for. Check --server.")
+                if response.length:
+                    raise Garbled("only part of its answer")
+        except urllib.error.HTTPError:
+            raise
+        except (OSError, EOFError, zlib.error, http.client.HTTPException) as error:
+            cause = _printable(str(getattr(error, "reason", error))) or type(error).__name__
+            if not self.reached:
+                # With no network or a mistyped name, minutes of retrying would only hide the cause.
+                raise SeatrendError(
+                    f"{self.host} cannot be reached ({cause}). Check the network and --server."
+                ) from None
+            raise Garbled(f"no whole answer ({cause})") from None
+        return body.getvalue()
+
+    def _passing(self, error: urllib.error.HTTPError) -> str:
+        """What went wrong, if it may pass; else the error to stop with is raised."""
+        message = _message(error)
+        trouble = f'{self.host} answered {error.code}, "{message}"'
+        if error.code == 413 or "too much data" in message:
+            raise TooLarge(f"{trouble}. Make the box smaller.")
+        # Old versions answer 500 to a bad request too.
+        if error.code not in _PASSING or "Query error" in message:
+            raise SeatrendError(f"{trouble}. {_ADVICE.get(error.code, 'Check the request on the server itself.')}")
+        return trouble
+
+
+def _message(error: urllib.error.HTTPError) -> str:
+    """ERDDAP explains an error as ``Error { code=404; message="..."; }``; a proxy before it sends a web page."""
+    try:
+        with error:
+            body = error.read(20_000)
+        if error.headers.get("Content-Encoding") == "gzip":
+            body = zlib.decompressobj(wbits=31).decompress(body, 20_000)
+    except (OSError, zlib.error, http.client.HTTPException):
+        body = b""
+    match = re.search(r'message="(.*)";', body.decode(errors="replace"), re.DOTALL)
+    return _printable(match[1].replace('\\"', '"').replace("\\n", " ") if match else str(error.reason))
+
+
+def _printable(text: str) -> str:
+    return " ".join("".join(char if char.isprintable() else " " for char in text).split())[:300]

@@ -1,0 +1,219 @@
+"""Fetching a plan's pieces into a folder beside the target, and joining them into one file."""
+
+import hashlib
+import math
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from seatrend._version import __version__
+from seatrend.errors import SeatrendError
+from seatrend.execution import report, stage
+from seatrend.io._stores import Header, exclusive, raw_reader, read_header, version_of
+from seatrend.io.erddap._client import Garbled, TooLarge
+from seatrend.io.erddap._plan import Piece, Plan, size_text
+from seatrend.io.output import atomic
+
+_PIECE_FORMAT = 1
+_HEADER_BYTES = 10_000_000  # ample for a piece's attributes and axes
+# These describe one piece, and would be wrong for the whole.
+_OF_A_PIECE = re.compile(r"actual_range|time_coverage_(start|end)|geospatial_\w+_m(in|ax)|\w+most_\w+ing|history")
+
+
+def download(plan: Plan, out: str | os.PathLike[str], *, max_gb: float = 5.0) -> Path:
+    """Carry out a plan. The file appears whole or not at all; until then its pieces wait in ``OUT.parts``."""
+    target = Path(out).expanduser()
+    folder = target.with_name(f"{target.name}.parts")
+    _check(plan, target, folder, max_gb)
+    folder.mkdir(exist_ok=True)
+    fetched: list[tuple[Piece, Path]] = []
+    try:
+        with stage(0, 0.95):
+            fetched.extend(_fetch_all(plan, folder))
+    except SeatrendError as error:
+        if kept := len(_pieces_in(folder)):
+            raise SeatrendError(f"{error} {kept:,} piece(s) are kept in {folder}; the same request resumes.") from None
+        raise
+    finally:
+        with suppress(OSError):
+            folder.rmdir()  # only if nothing arrived
+    with stage(0.95, 1), atomic(target) as draft:
+        _join(plan, fetched, draft)
+    for path in _pieces_in(folder):
+        path.unlink()
+    with suppress(OSError):
+        folder.rmdir()
+    return target
+
+
+def _pieces_in(folder: Path) -> list[Path]:
+    return list(folder.glob(f"piece-v{_PIECE_FORMAT}-*"))
+
+
+def _check_target(target: Path) -> None:
+    if target.suffix.lower() != ".nc" or target.is_dir():
+        raise SeatrendError(f"{target} is not the name of a NetCDF file. End --out with .nc.")
+    if not target.absolute().parent.is_dir():
+        raise SeatrendError(f"The folder of {target} does not exist. Create it first.")
+
+
+def _check(plan: Plan, target: Path, folder: Path, max_gb: float) -> None:
+    _check_target(target)
+    if not plan.nbytes <= max_gb * 1e9:
+        raise SeatrendError(
+            f"The download is {size_text(plan.nbytes)}, above the limit of {max_gb:g} GB. "
+            "Narrow --box, --start and --end, thin the grid with --stride, or raise --max-gb."
+        )
+    # The pieces and the joined file exist together for a moment.
+    needed = 2 * plan.nbytes - sum(path.stat().st_size for path in _pieces_in(folder))
+    if needed > (free := shutil.disk_usage(target.absolute().parent).free):
+        raise SeatrendError(f"The download needs up to {size_text(needed)} of disk, and {size_text(free)} are free.")
+
+
+def _fetch_all(plan: Plan, folder: Path) -> Iterator[tuple[Piece, Path]]:
+    waiting, done = plan.pieces()[::-1], 0
+    while waiting:
+        piece = waiting.pop()
+        size = plan.width * math.prod(map(len, piece))
+        try:
+            with stage(done / plan.nbytes, (done + size) / plan.nbytes):
+                path = _fetch(plan, piece, size, folder)
+        except TooLarge:
+            halves = _halves(plan, piece)
+            if not halves:
+                raise
+            waiting += halves[::-1]
+        else:
+            done += size
+            report(done / plan.nbytes)
+            yield piece, path
+
+
+def _halves(plan: Plan, piece: Piece) -> list[Piece]:
+    for name in ("time", "latitude"):
+        place = list(plan.sizes).index(name)
+        run, middle = piece[place], len(piece[place]) // 2
+        if middle:
+            return [(*piece[:place], half, *piece[place + 1 :]) for half in (run[:middle], run[middle:])]
+    return []
+
+
+def _fetch(plan: Plan, piece: Piece, size: int, folder: Path) -> Path:
+    """A piece is named by its request, so those of another box or period are never mistaken for it."""
+    request = plan.request(piece)
+    digest = hashlib.sha256(f"{plan.client.base}/{request}".encode()).hexdigest()[:24]
+    path = folder / f"piece-v{_PIECE_FORMAT}-{digest}"
+    with suppress(Garbled):
+        if path.exists():
+            _verify(plan, piece, path)
+            return path
+
+    def keep(body: bytes) -> Path:
+        with atomic(path) as draft:
+            draft.write_bytes(body)
+            _verify(plan, piece, draft)
+        return path
+
+    return plan.client.get(request, keep, most=2 * size + _HEADER_BYTES, tick=lambda got: report(min(1, got / size)))
+
+
+def _verify(plan: Plan, piece: Piece, path: Path) -> None:
+    """ERDDAP answers with the nearest values that it has, so each axis is compared with what was asked for."""
+    try:
+        stored = read_header(path).variables
+    except SeatrendError:
+        raise Garbled("a damaged or truncated NetCDF file") from None
+    if plan.variable not in stored or stored[plan.variable].dims != tuple(plan.sizes):
+        raise Garbled(f"a file without {plan.variable} on {', '.join(plan.sizes)}")
+    for axis, run in zip(plan.axes, piece, strict=True):
+        got, asked = stored[axis.name].values if axis.name in stored else None, axis.source[run]
+        # A time's text may be cut to the day.
+        tolerance = (
+            min(86400.0, 0.49 * np.abs(np.diff(axis.source)).min(initial=np.inf)) if axis.name == "time" else 1e-3
+        )
+        if got is None or got.shape != asked.shape or not np.allclose(got, asked, rtol=0, atol=tolerance):
+            raise Garbled(f"other values of {axis.name} than were asked for")
+
+
+def _join(plan: Plan, fetched: list[tuple[Piece, Path]], path: Path) -> None:
+    """Values are copied as they are stored, with the attributes that say how to unpack and mask them."""
+    first = read_header(fetched[0][1])
+    with exclusive():
+        file = netCDF4.Dataset(path, "w")
+    try:
+        with exclusive():
+            _declare(file, plan, first, fetched[0][0])
+        for count, (piece, source) in enumerate(fetched, 1):
+            header = read_header(source)
+            if _packing(header, plan.variable) != _packing(first, plan.variable):
+                raise SeatrendError(
+                    f"{plan.dataset} changed on the server during the download. Delete {source.parent} and fetch again."
+                )
+            with raw_reader(source, plan.variable, version_of(source)) as read:
+                values = read((slice(None),) * len(piece))
+            key = tuple(slice(run.start, run.stop) for run in piece)
+            with exclusive():
+                file[plan.variable][key] = values
+                file["time"][key[list(plan.sizes).index("time")]] = header.variables["time"].values
+            report(count / len(fetched))
+    finally:
+        with exclusive():
+            file.close()
+
+
+def _packing(header: Header, variable: str) -> list[str]:
+    stored = header.variables[variable]
+    return [
+        str(stored.dtype),
+        *(str(stored.attrs.get(key)) for key in ("scale_factor", "add_offset", "_FillValue", "units")),
+    ]
+
+
+def _declare(file: netCDF4.Dataset, plan: Plan, first: Header, piece: Piece) -> None:
+    for axis in plan.axes:
+        file.createDimension(axis.name, len(axis.values))
+        stored = file.createVariable(axis.name, "f8", (axis.name,))
+        attrs = _of_the_whole(first.variables[axis.name].attrs)
+        # A valid range of 0 to 360 would mask longitudes that now run from -170 to 170.
+        stored.setncatts({key: value for key, value in attrs.items() if not key.startswith(("valid_", "_Fill"))})
+        stored[:] = axis.values
+    source = first.variables[plan.variable]
+    attrs = _of_the_whole(source.attrs)
+    chunks = [
+        len(run) if axis.name == "time" else min(64, len(axis.values))
+        for axis, run in zip(plan.axes, piece, strict=True)
+    ]
+    stored = file.createVariable(
+        plan.variable,
+        source.dtype,
+        tuple(plan.sizes),
+        compression="zlib",
+        complevel=2,
+        chunksizes=chunks,
+        fill_value=attrs.pop("_FillValue", None),
+    )
+    stored.setncatts(attrs)
+    stored.set_auto_maskandscale(False)
+    address = f"{plan.client.base}/griddap/{plan.dataset}"
+    makers = dict.fromkeys(filter(None, (plan.attrs.get("institution"), plan.attrs.get("creator_name"))))
+    file.setncatts(
+        _of_the_whole(first.attrs)
+        | {
+            "source_url": address,
+            "credit": "; ".join([*makers, f"{plan.dataset} from the ERDDAP server {plan.client.host}"]),
+            "history": f"{first.attrs.get('history', '')}\n{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} "
+            f"seatrend {__version__} fetched {plan}".lstrip(),
+        }
+    )
+
+
+def _of_the_whole(attrs: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in attrs.items() if not _OF_A_PIECE.fullmatch(key) and key != "_NCProperties"}
