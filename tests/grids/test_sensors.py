@@ -39,6 +39,7 @@ def test_different_stamp_days_are_the_same_months(tmp_path, cube):
     data = st.read([tmp_path / "new.nc", tmp_path / "old.nc"])["chl"]
     assert list(data["sensor"].values) == ["old", "new"] and data.sizes["time"] == 9
     np.testing.assert_array_equal(data[1, 3:], second)
+    assert st.describe(data)["variables"][0]["missing"] == first.isnull().sum() + second.isnull().sum()
 
 
 @pytest.mark.parametrize(

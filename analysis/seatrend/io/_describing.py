@@ -54,9 +54,14 @@ def _variable(dataset: xr.Dataset, name: str) -> dict[str, Any]:
         return facts
     values = data.values[np.isfinite(data.values)]
     marks = dataset.coords.get(f"{name}_below_limit")
+    slots = data.size
+    if "sensor" in data.dims and "sensor_start" in data.coords:
+        # Outside a sensor's life nothing is missing.
+        alive = (data["time"] >= data["sensor_start"]) & (data["time"] <= data["sensor_end"])
+        slots = max(values.size, data.size * int(alive.sum()) // alive.size)
     return facts | {
         "valid": values.size,
-        "missing": data.size - values.size,
+        "missing": slots - values.size,
         "min": float(values.min()) if values.size else None,
         "max": float(values.max()) if values.size else None,
         "not_positive": int(np.count_nonzero(values <= 0)),
