@@ -228,7 +228,8 @@ def _glimpse(data: xr.DataArray) -> xr.DataArray:
 
 def _is_lognormal(data: xr.DataArray) -> bool:
     words = f"{data.name} {data.attrs.get('long_name', '')} {data.attrs.get('units', '')}"
-    if not _LOGNORMAL.search(words) or re.search(r"\b(log|ln)|anom", words, re.IGNORECASE):
+    # Values that are logged already, or anomalies, give themselves away below by being negative.
+    if not _LOGNORMAL.search(words) or re.match(r"log|ln", str(data.name), re.IGNORECASE):
         return False
     values = _glimpse(data).values
     return bool(np.count_nonzero(values <= 0) <= 0.05 * np.count_nonzero(values > 0))

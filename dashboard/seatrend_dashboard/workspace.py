@@ -119,3 +119,24 @@ def _open(sources: Sources, signature: Hashable, **options: Any) -> xr.Dataset:
 
 def _refusal(source: str) -> st.SeatrendError:
     return st.SeatrendError(f"{source!r} is not in the data folders that were named when the server started.")
+
+
+def refuse_external_links(path: Path) -> None:
+    """An HDF5 file can point into other files, by which an upload could read outside the data folders."""
+    import h5py
+
+    def points_outside(name: str, link: Any) -> bool | None:
+        item = file[name] if isinstance(link, h5py.HardLink) else None
+        stored_outside = isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)
+        return True if stored_outside or isinstance(link, h5py.ExternalLink) else None
+
+    if not h5py.is_hdf5(path):
+        return
+    try:
+        with h5py.File(path) as file:
+            problem = "refers to other files" if file.visititems_links(points_outside) else ""
+    except (OSError, KeyError, RuntimeError, ValueError):
+        problem = "is damaged or cut short"
+    if problem:
+        path.unlink()
+        raise st.SeatrendError(f"{path.name} {problem}. Upload a whole NetCDF file that holds its own data.")

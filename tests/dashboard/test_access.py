@@ -8,10 +8,13 @@ import socketserver
 import threading
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
+import xarray as xr
 from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
@@ -75,6 +78,22 @@ def test_an_upload_stays_in_its_own_folder(tmp_path, name):
     assert [path.parent.parent for path in tmp_path.rglob("*") if path.is_file()] == [uploads]
     assert Path(opened.sources[0]).parent.parent == uploads
     assert opened.series.size == 3
+
+
+@pytest.mark.parametrize("kind", ["link", "storage", "none"])
+def test_an_upload_cannot_point_into_other_files(tmp_path, kind):
+    made = tmp_path / "made.nc"
+    xr.DataArray([1.0, 2.0], {"time": np.array(["2000-01", "2000-02"], "M8[ns]")}, name="x").to_netcdf(made)
+    with h5py.File(made, "a") as file:
+        if kind == "link":
+            file["y"] = h5py.ExternalLink(tmp_path / "other.nc", "/x")
+        elif kind == "storage":
+            file.create_dataset("y", (2,), "u1", external=[(str(tmp_path / "other.bin"), 0, 2)])
+    (uploads := tmp_path / "uploads").mkdir()
+    scene = make_scene(uploads=uploads)
+    with acting_in(scene), nullcontext() if kind == "none" else pytest.raises(st.SeatrendError, match="other files"):
+        assert scene.changed(data.receive({"made.nc": made.read_bytes()})).series.size == 2
+    assert len(list(uploads.rglob("*.nc"))) == (kind == "none")
 
 
 def test_listening_beyond_loopback_needs_a_password_or_a_waiver():

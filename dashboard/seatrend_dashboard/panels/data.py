@@ -19,7 +19,7 @@ from seatrend_dashboard.places import degrees
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.state import current_scene, opening
 from seatrend_dashboard.wording import units_text
-from seatrend_dashboard.workspace import Sources
+from seatrend_dashboard.workspace import Sources, refuse_external_links
 
 MOST_UPLOAD = 500 * 10**6
 MOST_ENTRIES = 200
@@ -48,6 +48,7 @@ def receive(files: Mapping[str, bytes]) -> Changes:
         leaf = re.sub(r'[\x00-\x1f<>:"|?*]', "_", re.split(r"[/\\]", name)[-1]).strip(". ")[-60:] or "upload"
         path = folder / (f"{len(paths)}-{leaf}" if (folder / leaf).exists() else leaf)
         path.write_bytes(content)
+        refuse_external_links(path)
         paths.append(str(path))
     return _open(tuple(paths))
 

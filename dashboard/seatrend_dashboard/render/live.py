@@ -33,6 +33,10 @@ for (const steps of [[1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 4, 5, 7], [1, 1.2, 1
 }
 return ticks.length > 1 ? ticks : [0.1, 0.5, 0.9].map((share) => start + share * (end - start))
 """
+_TICK = """
+const rounded = Math.abs(tick) < 1e-12 * Math.abs(ticks[0] - ticks.at(-1)) && ticks[0] <= 0 ? 0 : tick.toPrecision(9)
+return String(Number(rounded)).replace(/^-/, "−")
+"""
 _DEGREES = """
 const east = ((tick % 360) + 540) % 360 - 180
 if (sides == "SN" && Math.abs(tick) > 90) return ""
@@ -104,10 +108,11 @@ class LiveChart:
         framed = [renderer for renderer, mark in zip(self.renderers, chart.marks, strict=True) if mark.framed]
         plot.y_range.renderers = framed
         plot.x_range.renderers = [*(time_range.renderers if time_range else ()), *framed]
-        for axis, log in ((plot.xaxis, chart.log_x), (plot.yaxis, chart.log_y)):
+        for axis, log in ((plot.xaxis[0], chart.log_x), (plot.yaxis[0], chart.log_y)):
             if log:
                 axis.ticker = models.CustomJSTicker(major_code=_LOG_TICKS)
-                axis.formatter = models.CustomJSTickFormatter(code="return String(Number(tick.toPrecision(3)))")
+            if not isinstance(axis, models.DatetimeAxis):
+                axis.formatter = models.CustomJSTickFormatter(code=_TICK)
         self._bar = self._add_colour_bar() if chart.scale else None
         self._add_tools()
         if chart.extent:
@@ -193,7 +198,7 @@ class LiveChart:
             color_mapper=mapper,
             title=plain(scale.label),
             ticker=ticker,
-            formatter=models.CustomJSTickFormatter(code="return String(Number(tick.toPrecision(6)))"),
+            formatter=models.CustomJSTickFormatter(code=_TICK),
             major_label_overrides=dict(enumerate(map(plain, scale.names))),
         )
         side[side.index(bar)] = self._bar
@@ -265,5 +270,4 @@ class LiveFigure:
 
     def update(self, figure: Figure) -> None:
         for live, chart in zip(self.charts, figure.charts, strict=True):
-            live.plot.name = figure.title
             live.update(chart)
