@@ -6,7 +6,7 @@ therefore planned once, and the plan serves every pass of STL and both degrees.
 The kernels share one file because numba's cache does not notice a change to a kernel called from another.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,8 @@ PLAIN_PASSES = 2
 _WORK_ROWS = 5
 
 # Unsigned indices spare the inner loops numba's test for negative ones.
-_index = np.uintp
+_index: Any = np.uintp
+_signed: Any = np.intp
 
 
 class Plan(NamedTuple):
@@ -137,7 +138,7 @@ def loess(plan: Plan, values: np.ndarray, weights: np.ndarray, degree: int, out:
         else:
             # Robustness has rejected every neighbour.
             value = work[0, knots[fit, 3]]
-        row = np.intp(knots[fit, 0])
+        row = _signed(knots[fit, 0])
         out[_index(row)] = value
         if row - previous > stride:
             slope = (value - before) / (row - previous)
@@ -201,7 +202,7 @@ def _median(values: np.ndarray, count: int, spare: np.ndarray) -> float:
             values[less], spare[more] = value, value
             less += _index(value < pivot)
             more += _index(value > pivot)
-        smaller, larger = np.intp(less), np.intp(more)
+        smaller, larger = _signed(less), _signed(more)
         if rank < smaller:
             count = smaller
         elif rank >= count - larger:
@@ -293,7 +294,7 @@ def fit_block(block: np.ndarray, period: int, choices: np.ndarray, robust: bool)
     count, size = block.shape
     out, work = np.empty((3, count, size)), np.empty((_WORK_ROWS, size + 2 * period))
     # Passed as variables, these do not make numba compile the plan once for each constant.
-    whole, margin, flush = np.intp(1), np.intp(1), np.intp(0)
+    whole, margin, flush = _signed(1), _signed(1), _signed(0)
     l_plan = plan_loess(np.ones(size), whole, period | 1, flush)
     for series in range(count):
         values, seasonal = block[series], out[0, series]
@@ -324,7 +325,7 @@ def predict_candidates(
     out, work = np.empty((len(windows), len(degrees), size)), np.empty((_WORK_ROWS, size + 2 * period))
     seasonal, trend, weights = np.empty(size), np.empty(size), np.empty(size)
     firsts = np.empty((len(degrees), size))
-    whole, margin, flush = np.intp(1), np.intp(1), np.intp(0)
+    whole, margin, flush = _signed(1), _signed(1), _signed(0)
     l_plan = s_plan = plan_loess(np.ones(size), whole, period | 1, flush)
     for fold in range(len(trains)):
         values = trains[fold]

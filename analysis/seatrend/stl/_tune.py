@@ -97,7 +97,7 @@ class _Candidates:
         top, stride = (min(5 * period, size), 2) if grid == "odd" else (size, 1)
         top = max(top, min_t_window(MIN_S_WINDOW, period))
         s_windows = np.arange(MIN_S_WINDOW, top + 1, stride)
-        least = np.array([min_t_window(window, period) for window in s_windows])
+        least = np.array([min_t_window(window, period) for window in s_windows.tolist()])
         t_windows = np.arange(least.min(), top + 1, stride)
         allowed = t_windows >= least[:, None]
         pairs = np.stack(np.meshgrid(s_windows, t_windows, indexing="ij"), axis=-1)[allowed]

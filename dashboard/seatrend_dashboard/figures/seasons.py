@@ -78,13 +78,12 @@ def components(result: xr.Dataset, *, planted: Curve | None = None, planted_tren
     }
     length = _bar_length(result)
     charts = [
-        Chart(
-            [*marks[name], _range_bar(result, name, length)], y_label=title, height=150 if name == "observed" else 105
-        )
+        Chart([*marks[name], _range_bar(result, name, length)], y_label=title, height=105)
         for name, title in PANELS.items()
     ]
+    charts[0] = replace(charts[0], title=_scale_of(result), height=165)
     robust = " A point's size shows its robustness weight." if "weight" in result else ""
-    return Figure("Decomposition", charts, f"Every panel is {_scale_of(result)}. {_RANGE_BARS}{robust}")
+    return Figure("Decomposition", charts, _RANGE_BARS + robust)
 
 
 def both_fits(result: xr.Dataset, periodic: xr.Dataset) -> Figure:
@@ -97,7 +96,7 @@ def both_fits(result: xr.Dataset, periodic: xr.Dataset) -> Figure:
     ]
     return Figure(
         "Both fits",
-        [Chart(marks, y_label=_axis(result, result.attrs["variable"] or "Value"))],
+        [Chart(marks, y_label=_axis(result, "Data"))],
         "Each line is seasonal + trend.",
     )
 
@@ -111,11 +110,11 @@ def side_by_side(result: xr.Dataset, periodic: xr.Dataset) -> Figure:
         limits = (low - 0.08 * (high - low), high + 0.08 * (high - low))
         for fit, colour, title in ((periodic, style.RIVAL, "Periodic"), (result, style.FIT, _named(result))):
             marks = [_component(fit, name, colour), _range_bar(fit, name, length)]
-            heading = _with_error(title, fit) if name == "seasonal" else ""
+            heading = f"{title}: RMSE {verdicts.quantity(fit, 'rmse', 4)}" if name == "seasonal" else ""
             charts.append(
                 Chart(marks, y_label=PANELS[name], title=heading, y_range=limits, height=150 if heading else 125)
             )
-    return Figure("Components of both fits", charts, f"Every panel is {_scale_of(result)}. {_RANGE_BARS}", columns=2)
+    return Figure("Components of both fits", charts, _RANGE_BARS, columns=2)
 
 
 def cycle_and_shares(result: xr.Dataset, periodic: xr.Dataset) -> Figure:
@@ -207,7 +206,8 @@ def error_surface(
 
     def spot(model: Mapping[str, Any] | None) -> tuple[np.ndarray, np.ndarray]:
         shown = [(model["t_window"], model["s_window"])] if model and model["s_window"] != "periodic" else []
-        return tuple(np.array(shown, float).reshape(-1, 2).T)
+        x, y = np.array(shown, float).reshape(-1, 2).T
+        return x, y
 
     label = verdicts.error_title(tuned)
     marks = [
@@ -245,12 +245,8 @@ def comparison(results: Mapping[str, xr.Dataset], colours: Sequence[str] = style
         )
         for name, title in PANELS.items()
     ]
-    return Figure(
-        f"Decompositions of {first.attrs['variable'] or 'the series'}",
-        charts,
-        f"Every panel is {_scale_of(first)}.",
-        columns=2,
-    )
+    charts[:2] = replace(charts[0], title=_scale_of(first)), replace(charts[1], title=" ")
+    return Figure(f"Decompositions of {first.attrs['variable'] or 'the series'}", charts, columns=2)
 
 
 def _fitted(result: xr.Dataset) -> np.ndarray:
@@ -296,5 +292,6 @@ def _axis(result: xr.Dataset, quantity: str) -> str:
 
 
 def _scale_of(result: xr.Dataset) -> str:
+    """A heading for panels that are too low to carry their units on the axis."""
     units = verdicts.units(result, "observed")
-    return f"in {units}" if units else "in the data's own units"
+    return (result.attrs["variable"] or "The series") + (f", every panel in {units}" if units else "")

@@ -227,7 +227,7 @@ PAGE = Page(
     example=Example(
         "Does the seasonal cycle change? (Cristina et al. 2016)",
         "global",
-        {settings.TAB: "seasons", settings.PLACE: Place("at", (45.5, -25.5)), S_WINDOW: 7, TUNED: True},
+        {settings.TAB: "seasons", settings.PLACE: Place("at", (45.5, -25.5)), S_WINDOW: 7, S_DEGREE: 1, TUNED: True},
         "The cycle planted here never changes, yet in-sample error picks the smallest windows, whose cycle wanders "
         "from year to year. Click Use held-out, or widen the seasonal window, and watch the yearly lines close up.",
     ),

@@ -10,7 +10,7 @@ from seatrend import SeatrendError
 from seatrend.execution import stage
 from seatrend_dashboard import settings
 from seatrend_dashboard.blocks import Block, Button, Buttons, Note, Table
-from seatrend_dashboard.controls import Stored, Switch
+from seatrend_dashboard.controls import Changes, Stored, Switch
 from seatrend_dashboard.figures import seasons as figures
 from seatrend_dashboard.figures.style import CATEGORIES
 from seatrend_dashboard.pages import seasons_model as model
@@ -42,7 +42,7 @@ class Pin:
         return ", ".join(filter(None, parts)) or "This station"
 
     def applied_to(self, scene: Scene) -> Scene:
-        picked = {settings.VARIABLE: self.variable, settings.PLACE: self.place, settings.WHERE: self.where}
+        picked: Changes = {settings.VARIABLE: self.variable, settings.PLACE: self.place, settings.WHERE: self.where}
         return scene.changed({**picked, settings.SENSOR: self.sensor})
 
 

@@ -31,6 +31,8 @@ def values_of(result: xr.Dataset, name: str) -> Any:
 
 def units(result: xr.Dataset, name: str) -> str:
     text = units_text(result.variables[name].attrs["units"])
+    # The log of a variable without units is named after it, which can be longer than an axis.
+    text = text.replace(f"ln({result.attrs['variable']})", "log units")
     return "%" if text == "percent" else text
 
 
