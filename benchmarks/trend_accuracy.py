@@ -24,9 +24,7 @@ def one_sensor() -> None:
 
 def several_sensors() -> None:
     print(f"\nSeveral sensors, alpha 0.7, 15% missing, {JOINT_SERIES:,} series a row (%):\n")
-    print(
-        "| Sensors | phi | False positives | Slope covered | Shifts covered | Not fitted | False positives, cochrane-orcutt |"
-    )
+    print("| Sensors | phi | False positives | Slope covered | Shifts covered | Not fitted | cochrane-orcutt, false |")
     print("|---|---|---|---|---|---|---|")
     for seed, (name, phi) in enumerate((name, phi) for name in DESIGNS for phi in (0.3, 0.6)):
         data = simulate(DESIGNS[name], JOINT_SERIES, phi=phi, missing=0.15, seed=seed)

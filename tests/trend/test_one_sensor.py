@@ -222,3 +222,13 @@ def test_the_summary_counts_the_significant_slopes_of_a_region():
         found = [summary[name] for name in ("median", "minimum", "maximum", "deviation")]
         assert found == pytest.approx([np.median(slopes), slopes.min(), slopes.max(), slopes.std()])
     assert st.trend.summarise_map(result)["share_significant"] == result["significant"].mean()
+
+
+def test_the_noise_check_passes_the_model_and_finds_a_longer_memory():
+    data = simulate([(0, 240)], pixels=600, slope=0)
+    assert 0.02 < (st.trend.check_noise(st.fit_trend(data, curves=True))["p_value"] < 0.05).mean() < 0.09
+    slow = simulate([(0, 240)], pixels=600, phi=0.97, sigma=0.1, missing=0, seed=1)
+    white_on_slow = slow + simulate([(0, 240)], pixels=600, phi=0, missing=0, seed=2)
+    assert (st.trend.check_noise(st.fit_trend(white_on_slow, curves=True))["p_value"] < 0.05).mean() > 0.5
+    with pytest.raises(st.SeatrendError, match="curves=True"):
+        st.trend.check_noise(st.fit_trend(data[:, :2]))

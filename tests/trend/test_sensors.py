@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as some
+from scipy import stats
 
 import seatrend as st
 from seatrend.results import notes_of
@@ -92,15 +93,17 @@ def test_cochrane_orcutt_correlates_the_quasi_differences_of_one_month():
     assert [result["slope_se"], result["shift_se"][1]] == pytest.approx(np.sqrt(np.diag(cov))[1:])
 
 
-@pytest.mark.parametrize("lives", [[(0, 156), (60, 168)], [(0, 96), (48, 132), (144, 192)]])
+@pytest.mark.parametrize("lives", [[(0, 60), (48, 108)], [(0, 96), (48, 132), (144, 192)]])
 def test_intervals_cover_the_truth(lives):
-    result = st.fit_trend(simulate(lives, slope=0, pixels=1500), max_missing=1)
+    result = st.fit_trend(simulate(lives, slope=0, pixels=4000 if len(lives) == 2 else 2000), max_missing=1)
     assert (result["reason"] == 0).all()
     assert 0.03 <= (result["p_value"] < 0.05).mean() <= 0.07
     for sensor, shift in zip("BC"[: len(lives) - 1], (0.4, -0.3), strict=False):
         one = result.sel(sensor=sensor)
         assert 0.93 <= ((one["shift_low"] < shift) & (shift < one["shift_high"])).mean() <= 0.97
-    assert 0.03 <= (result["drift_p_value"][:, 0] < 0.05).mean() <= 0.07
+    # A year in common is too little to test for drift.
+    drift = result["drift_p_value"][:, 0]
+    assert drift.isnull().all() if len(lives) == 2 else 0.03 <= (drift < 0.05).mean() <= 0.07
 
 
 def test_drift_is_the_trend_of_the_difference_and_is_warned_of():
@@ -171,3 +174,12 @@ def test_ignoring_the_shift_makes_a_false_trend():
     assert list(table["significant"]) == [False, False, False, True]
     assert table["slope"][2] == st.fit_trend(data.sel(sensor="B"))["slope"]
     assert table["slope"][3] == pytest.approx(st.fit_trend(data.mean("sensor"))["slope"].item())
+
+
+def test_the_inflation_is_the_slopes_sensitivity_to_the_estimated_noise():
+    data = simulate([(0, 60), (48, 108)], missing=0)
+    result, dense = st.fit_trend(data, harmonics=1), Dense(data, harmonics=1)
+    added = dense.delta_variance(noise_of(result), lambda coef, cov: coef[1])
+    assert result["inflation"] ** 2 - 1 == pytest.approx(2 * added / result["slope_se"].item() ** 2, rel=0.1)
+    margin = stats.t.ppf(0.975, result["df"]) * (result["inflation"] * result["slope_se"]).item()
+    assert result["slope_high"] - result["slope"] == pytest.approx(margin)

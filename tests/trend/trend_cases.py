@@ -82,17 +82,21 @@ class Dense:
         start = [0.2] * self.sensors + [0.4] * self.sensors + [0.3] * pairs
         return minimize(lambda x: self.at(x)[2], start, bounds=bounds, method="SLSQP", tol=1e-9).x
 
-    def satterthwaite(self, parameters, term):
-        """2 v² / Var(v), by the delta method on the observed information."""
+    def delta_variance(self, parameters, quantity):
+        """The variance of ``quantity(coef, cov)`` that the noise's parameters cause, by the observed information."""
         moves = 1e-4 * np.eye(len(parameters))
 
         def second(a, b):
             return sum(i * j * self.at(parameters + i * a + j * b)[2] for i in (1, -1) for j in (1, -1)) / 4e-8
 
         hessian = np.array([[second(a, b) for a in moves] for b in moves])
-        variances = np.array([[self.at(parameters + sign * a)[1][term, term] for a in moves] for sign in (1, -1)])
-        gradient = (variances[0] - variances[1]) / 2e-4
-        return self.at(parameters)[1][term, term] ** 2 / (gradient @ np.linalg.solve(hessian, gradient))
+        ahead, behind = (np.array([quantity(*self.at(parameters + s * a)[:2]) for a in moves]) for s in (1, -1))
+        gradient = (ahead - behind) / 2e-4
+        return 2 * gradient @ np.linalg.solve(hessian, gradient)
+
+    def satterthwaite(self, parameters, term):
+        """2 v² / Var(v)."""
+        return 2 / self.delta_variance(parameters, lambda coef, cov: np.log(cov[term, term]))
 
 
 def noise_of(result):

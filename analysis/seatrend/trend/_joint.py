@@ -1,20 +1,9 @@
-"""Restricted maximum likelihood for several sensors.
-
-A Kalman filter whitens the whole table at once, which gives exact generalised least squares under
-
-    Cov(N_a(t), N_b(s)) = alpha_ab sigma_a sigma_b phi_a^(t-s) / (1 - phi_a phi_b),   t >= s.
-
-Each sensor's innovation is a regression on those of the earlier sensors that it overlaps, plus a part of its own. Any
-values of those parameters make a valid covariance, also for a chain of sensors whose ends never meet.
-
-A problem is a tuple: the table, its rows' times and sensors, the layout, each sensor's rough sigma, the precision of
-what is known from outside, and room for the whitened table and for its rows' weights.
-The parameters are the log of a common variance factor, then one for each row of a layout: (kind, sensor, other sensor).
-"""
+"""Restricted maximum likelihood for several sensors: the search for the noise's parameters."""
 
 import numpy as np
 
 from seatrend._jit import kernel
+from seatrend.trend._filter import LINK, OWN, PHI, Problem, add_difference, evaluate, noise_of, revise
 from seatrend.trend._kernels import (
     Reason,
     cholesky,
@@ -30,7 +19,6 @@ from seatrend.trend._kernels import (
     store,
 )
 
-_PHI, _OWN, _LINK = 0, 1, 2  # atanh(phi); log deviation of a sensor's own part; coefficient on an earlier sensor
 _DELTA = 2e-4
 # Gains in deviance under which a step ends each stage of the search. The last is a step of a seventh of a standard
 # error, which lands within about a hundredth of one.
@@ -48,100 +36,75 @@ def _start(phi: np.ndarray, alpha: np.ndarray, count: int) -> tuple[np.ndarray, 
         if np.isnan(phi[a]):
             continue
         leading = size == 1
-        layout[size, 0], layout[size, 1] = _PHI, a
+        layout[size, 0], layout[size, 1] = PHI, a
         theta[size] = np.arctanh(min(max(phi[a] + 3.0 / count, -0.9), 0.98))
         size += 1
         best, closest = 0, 0.0
         for b in range(a):
             if not np.isnan(alpha[a, b]):
-                layout[size, 0], layout[size, 1], layout[size, 2] = _LINK, a, b
+                layout[size, 0], layout[size, 1], layout[size, 2] = LINK, a, b
                 if abs(alpha[a, b]) > abs(closest):
                     best, closest = size, min(max(alpha[a, b], -0.9999), 0.9999)
                 size += 1
         if best:
             theta[best] = closest
         if not leading:
-            layout[size, 0], layout[size, 1] = _OWN, a
+            layout[size, 0], layout[size, 1] = OWN, a
             theta[size] = 0.5 * np.log(1.0 - closest**2)
             size += 1
     return layout[:size], theta[:size]
 
 
 @kernel
-def _noise(theta: np.ndarray, layout: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each sensor's phi and the innovations' covariance, without the common factor. ``unit`` is a rough sigma."""
-    sensors = len(unit)
-    phi, loading = np.zeros(sensors), np.zeros((sensors, sensors))
-    for a in range(sensors):
-        loading[a, a] = 1.0
-    for j in range(1, len(theta)):
-        kind, a, b = layout[j, 0], layout[j, 1], layout[j, 2]
-        if kind == _PHI:
-            phi[a] = np.tanh(theta[j])
-        elif kind == _OWN:
-            loading[a, a] = np.exp(theta[j])
-        else:
-            for k in range(b + 1):
-                loading[a, k] += theta[j] * loading[b, k]
-    covariance = np.zeros((sensors, sensors))
-    for a in range(sensors):
-        for b in range(sensors):
-            for k in range(sensors):
-                covariance[a, b] += unit[a] * loading[a, k] * loading[b, k] * unit[b]
-    return phi, covariance
+def _groups(alpha: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, int]:
+    """Each sensor's group of linked sensors, or -1 if it has no data, and the number of groups."""
+    root = np.arange(len(phi))
+    for a in range(len(phi)):
+        for b in range(a):
+            if not np.isnan(alpha[a, b]):
+                kept, merged = min(root[a], root[b]), max(root[a], root[b])
+                for k in range(len(phi)):
+                    root[k] = kept if root[k] == merged else root[k]
+    group, count = np.full(len(phi), -1, np.int64), 0
+    for a in range(len(phi)):
+        if root[a] != a:
+            group[a] = group[root[a]]
+        elif not np.isnan(phi[a]):
+            group[a] = count
+            count += 1
+    return group, count
 
 
 @kernel
-def _filter(problem: tuple, theta: np.ndarray) -> tuple[np.ndarray, float]:
-    """Standardise the table's prediction errors. Returns their Gram matrix and the covariance's log determinant."""
-    table, when, who, layout, unit, _, white, weights = problem
-    phi, innovation = _noise(theta, layout, unit)
+def _pose(
+    table: np.ndarray,
+    when: np.ndarray,
+    who: np.ndarray,
+    phi: np.ndarray,
+    sigma: np.ndarray,
+    alpha: np.ndarray,
+    prior: np.ndarray,
+) -> tuple[Problem, np.ndarray]:
+    """The problem and its first parameters, from moment estimates of the noise."""
     count, width = table.shape
-    sensors = len(phi)
-    last = np.full(sensors, -1, np.int64)
-    for i in range(count):
-        last[who[i]] = i
-    stationary = np.empty((sensors, sensors))
-    for a in range(sensors):
-        for b in range(sensors):
-            stationary[a, b] = innovation[a, b] / (1.0 - phi[a] * phi[b])
-    error = stationary.copy()
-    # A sensor's prediction is decay * known: one multiplication a step, where decaying ``known`` would take a row.
-    known, decay, rho = np.zeros((sensors, width)), np.zeros(sensors), np.empty(sensors)
-    total, product = 0.0, 1.0
-    for i in range(count):
-        k = who[i]
-        gap = when[i] - when[i - 1] if i else 0
-        if gap:
-            for a in range(sensors):
-                rho[a] = phi[a] if gap == 1 else phi[a] ** gap
-                decay[a] = decay[a] * rho[a] if last[a] >= i else 0.0
-                for b in range(a + 1):
-                    error[a, b] = stationary[a, b] + rho[a] * rho[b] * (error[a, b] - stationary[a, b])
-                    error[b, a] = error[a, b]
-        variance = error[k, k]
-        weight, fade = 1.0 / np.sqrt(variance), decay[k]
-        weights[i] = weight
-        product *= variance
-        if not 1e-100 < product < 1e100:
-            total, product = total + np.log(product), 1.0
-        for j in range(width):
-            white[i, j] = (table[i, j] - fade * known[k, j]) * weight
-            known[k, j] = table[i, j]
-        decay[k] = 1.0
-        for a in range(sensors):
-            if a == k or last[a] < i or error[a, k] == 0.0:
-                continue
-            gain, fade = error[a, k] * weight, decay[a]
-            for j in range(width):
-                known[a, j] = fade * known[a, j] + gain * white[i, j]
-            decay[a] = 1.0
-            for b in range(sensors):
-                if b != k:
-                    error[a, b] -= gain * error[k, b] * weight
-        for a in range(sensors):
-            error[a, k] = error[k, a] = 0.0
-    return gram_of(white), total + np.log(product)
+    layout, theta = _start(phi, alpha, count)
+    group, groups = _groups(alpha, phi)
+    rows, times, sensors = np.empty_like(table), np.empty_like(when), np.empty_like(who)
+    bounds, row = np.zeros(groups + 1, np.int64), 0
+    for g in range(groups):
+        for i in range(count):
+            if group[who[i]] == g:
+                times[row], sensors[row] = when[i], who[i]
+                for j in range(width):
+                    rows[row, j] = table[i, j]
+                row += 1
+        bounds[g + 1] = row
+    unit = np.ones(len(phi))
+    for a in range(len(phi)):
+        if group[a] >= 0:
+            unit[a] = sigma[a]
+    room = np.empty_like(table), np.empty(count), np.zeros((groups, width, width)), np.zeros(groups)
+    return Problem(rows, times, sensors, group, bounds, layout, unit, prior, *room), theta
 
 
 @kernel
@@ -159,38 +122,44 @@ def _deviance(gram: np.ndarray, spread: float, count: int, scale: float, prior: 
 
 @kernel
 def _derivatives(
-    problem: tuple, theta: np.ndarray, gram: np.ndarray, spread: float, first: int
+    problem: Problem, theta: np.ndarray, gram: np.ndarray, spread: float, first: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The deviance's gradient and Hessian, and the gradients of each coefficient's log variance and value.
 
-    A change in the common factor alone needs no new pass of the filter.
+    Changes in the common factor, and in different groups, add up without a new pass of the filter.
     """
-    count, prior = len(problem[0]), problem[5]
+    count, prior = len(problem.table), problem.prior
     size, terms = len(theta), len(gram) - 1
     factor = np.empty_like(gram)
     centre = _deviance(gram, spread, count, theta[0], prior, factor)
     gradient, hessian, changes = np.empty(size), np.zeros((size, size)), np.zeros((2, terms, size))
     sides, variances = np.empty((size, 2)), np.zeros(terms)
-    point = theta.copy()
+    point, ahead, spreads = theta.copy(), [gram], np.empty(size)
     for a in range(size):
+        group, moved, spreads[a] = problem.group[problem.layout[a, 1]], gram, spread
         for side in range(2):
             sign = 2.0 * side - 1.0
             point[a] = theta[a] + sign * _DELTA
             if a:
-                gram, spread = _filter(problem, point)
-            sides[a, side] = _deviance(gram, spread, count, point[0], prior, factor)
+                moved, spreads[a] = revise(problem, point, group, gram, spread)
+            sides[a, side] = _deviance(moved, spreads[a], count, point[0], prior, factor)
             log_variances(factor, first, 1.0, variances)
             coefficients = regress(factor, terms)
             for j in range(first, terms):
                 changes[0, j, a] += sign * variances[j] / (2 * _DELTA)
                 changes[1, j, a] += sign * coefficients[j] / (2 * _DELTA)
+        if a:
+            ahead.append(moved)
         gradient[a] = (sides[a, 1] - sides[a, 0]) / (2 * _DELTA)
         hessian[a, a] = (sides[a, 1] - 2 * centre + sides[a, 0]) / _DELTA**2
         for b in range(a):
             point[b] = theta[b] + _DELTA
-            if b:
-                gram, spread = _filter(problem, point)
-            both = _deviance(gram, spread, count, point[0], prior, factor)
+            if b and problem.group[problem.layout[b, 1]] == group:
+                moved, wider = revise(problem, point, group, gram, spread)
+            else:
+                moved, wider = ahead[a].copy(), spreads[a] + (spreads[b] - spread)
+                add_difference(moved, ahead[b], gram)
+            both = _deviance(moved, wider, count, point[0], prior, factor)
             hessian[a, b] = (both - sides[a, 1] - sides[b, 1] + centre) / _DELTA**2
             point[b] = theta[b]
         point[a] = theta[a]
@@ -218,13 +187,13 @@ def _damped_factor(hessian: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarra
 
 @kernel
 def _score(
-    problem: tuple, theta: np.ndarray, gram: np.ndarray, spread: float, factor: np.ndarray, centre: float
+    problem: Problem, theta: np.ndarray, gram: np.ndarray, spread: float, factor: np.ndarray, centre: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The deviance's gradient, and its expected Hessian from how the prediction errors and their variances change.
 
     It takes a third of the passes that the true Hessian does. The filter must last have run at ``theta``.
     """
-    prior, white, weights = problem[5], problem[6], problem[7]
+    prior, white, weights = problem.prior, problem.white, problem.weights
     count, size = len(white), len(theta)
     coefficients, base = regress(factor, len(gram) - 1), weights.copy()
     errors = residuals_of(white, coefficients)
@@ -234,28 +203,30 @@ def _score(
         changes[i, 0] = 1.0
     for a in range(size):
         point[a] += _DELTA
+        group, moved, wider = problem.group[problem.layout[a, 1]], gram, spread
         if a:
-            gram, spread = _filter(problem, point)
-            moved = residuals_of(white, coefficients)
-            for i in range(count):
+            moved, wider = revise(problem, point, group, gram, spread)
+            start, stop = problem.bounds[group], problem.bounds[group + 1]
+            others = residuals_of(white[start:stop], coefficients)
+            for i in range(start, stop):
                 ratio = base[i] / weights[i]
                 changes[i, a] = 2.0 * (ratio - 1.0) / _DELTA
-                changes[count + i, a] = unit * (moved[i] * ratio - errors[i]) / _DELTA
-        gradient[a] = (_deviance(gram, spread, count, point[0], prior, scratch) - centre) / _DELTA
+                changes[count + i, a] = unit * (others[i - start] * ratio - errors[i]) / _DELTA
+        gradient[a] = (_deviance(moved, wider, count, point[0], prior, scratch) - centre) / _DELTA
         point[a] = theta[a]
     return gradient, gram_of(changes)
 
 
 @kernel
 def _search(
-    problem: tuple, theta: np.ndarray, first: int
+    problem: Problem, theta: np.ndarray, first: int
 ) -> tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Fisher scoring from ``theta`` to near the optimum, then Newton's method, whose Hessian Satterthwaite needs.
 
     Returns a reason, the parameters, the regression's factor, and the Hessian and gradients of ``_derivatives``.
     """
-    count, prior, size = len(problem[0]), problem[5], len(theta)
-    gram, spread = _filter(problem, theta)
+    count, prior, size = len(problem.table), problem.prior, len(theta)
+    gram, spread = evaluate(problem, theta)
     factor = np.empty_like(gram)
     deviance = _deviance(gram, spread, count, theta[0], prior, factor)
     reason, hessian, changes, near = Reason.NOT_CONVERGED, factor, np.empty((0, 0, 0)), False
@@ -276,7 +247,7 @@ def _search(
         for _ in range(25):
             for a in range(size):
                 trial[a] = theta[a] - length * move[a]
-            gram, spread = _filter(problem, trial)
+            gram, spread = evaluate(problem, trial)
             tried = _deviance(gram, spread, count, trial[0], prior, factor)
             if tried < deviance + 1e-6:
                 break
@@ -284,7 +255,7 @@ def _search(
         if not tried < deviance + 1e-6:
             if near:
                 break
-            gram, spread = _filter(problem, theta)
+            gram, spread = evaluate(problem, theta)
             near = True
             continue
         theta, deviance = trial, tried
@@ -322,17 +293,13 @@ def fit_joint(
         )
         if reason[pixel]:
             continue
-        count, terms = len(table), len(columns)
+        terms = len(columns)
         noise_moments(residuals, when, who, phi[pixel], sigma[pixel], alpha[pixel])
-        layout, theta = _start(phi[pixel], alpha[pixel], count)
-        unit, prior = np.ones(sensors), np.zeros(terms + 1)
-        for a in range(sensors):
-            if not np.isnan(sigma[pixel, a]):
-                unit[a] = sigma[pixel, a]
+        prior = np.zeros(terms + 1)
         for j in range(terms):
             prior[j] = precision[columns[j]]
         first = first_reported(columns, intercept)
-        problem = (table, when, who, layout, unit, prior, np.empty_like(table), np.empty(count))
+        problem, theta = _pose(table, when, who, phi[pixel], sigma[pixel], alpha[pixel], prior)
         reason[pixel], theta, factor, hessian, changes = _search(problem, theta, first)
         if reason[pixel]:
             continue
@@ -345,7 +312,7 @@ def fit_joint(
             # estimate of it too small by as much again (Kackar and Harville 1984; Kenward and Roger 1997).
             added = 2.0 * forward(curvature, changes[1, j], 0)
             inflation[pixel, columns[j]] = np.sqrt(1.0 + 2.0 * added / cov[pixel, columns[j], columns[j]])
-        fitted, innovation = _noise(theta, layout, unit)
+        fitted, innovation = noise_of(theta, problem.layout, problem.unit)
         for a in range(sensors):
             if not np.isnan(phi[pixel, a]):
                 phi[pixel, a], sigma[pixel, a] = fitted[a], np.sqrt(innovation[a, a] * np.exp(theta[0]))

@@ -43,11 +43,11 @@ def fit(
                 fitted[place],
                 colour=colour if several else style.FIT,
                 width=1.2,
-                label=name if several else "Fit",
+                label="" if several else "Fit",
             ),
             Points(times, observed[place], size=size, colour=colour, alpha=0.8, label=name),
         ]
-        cleaned.append(Points(times, adjusted[place], size=size, colour=colour, alpha=0.7, label=name))
+        cleaned.append(Points(times, adjusted[place], size=size, colour=colour, alpha=0.8, label=name))
     steps = Rules(x=np.array(settings["steps"], "M8[ns]"), colour=style.DATA, dash="dashed", width=1, label="Step")
     planted = (times[:0], np.empty(0)) if truth is None else (truth["time"].values, truth.values)
     band = f"{verdicts.confidence(result)} band"
@@ -78,7 +78,7 @@ def fit(
         charts.append(Chart(lines, "", "Seen (%)", title="Coverage", height=85, y_range=(-8, 108), y_ticks=ticks))
     caption = "The band is the uncertainty of the trend line, not the range of single values."
     if several:
-        caption += " The lower values are aligned on the first sensor."
+        caption += " Thin lines are the joint fit at each sensor's level; under them, all are aligned on the first."
     return Figure("Trend", charts, caption)
 
 
@@ -97,7 +97,7 @@ def comparison(table: xr.Dataset, *, colours: dict[str, str] | None = None) -> F
             Segments(low[one], row, high[one], row, colour=colour, width=2.5),
             Points(values[one], row, size=9, colour=colour),
             Labels(
-                np.nan_to_num(values[one]), [row[0] + 0.15], [text if found else "cannot be fitted"], baseline="bottom"
+                np.nan_to_num(values[one]), [row[0] + 0.12], [text if found else "cannot be fitted"], baseline="bottom"
             ),
         ]
     ends = np.concatenate([low, high, [0.0]])

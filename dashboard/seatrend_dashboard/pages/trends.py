@@ -91,9 +91,7 @@ def terms(scene: Scene) -> list[Block]:
     if len(table := verdicts.term_table(result)):
         blocks.append(Table("Steps and covariates", table))
     if "sensor" in result.dims:
-        caption = (
-            "A shift is measured from the first sensor. φ is the noise's autocorrelation and σ its new part's size."
-        )
+        caption = "Shifts are from the first sensor. φ is the noise's autocorrelation, σ its innovations' deviation."
         blocks.append(Table("Sensors", verdicts.sensor_table(result), caption))
         if len(table := verdicts.pair_table(result)):
             caption = "α is the correlation of two sensors' noise; drift is the trend in their difference."

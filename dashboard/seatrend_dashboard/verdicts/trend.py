@@ -246,7 +246,7 @@ def noise_sentence(check: xr.Dataset) -> str:
     whose = f" of {check['sensor'].values[worst]}" if "sensor" in check.dims else ""
     if p_values[worst] * np.isfinite(p_values).sum() > settings_of(check)["level"]:
         least = " at the least" * (len(p_values) > 1)
-        return f"The noise fits the model: no memory is left once φ is allowed for ({p_text(p_values[worst])}{least})."
+        return f"There is no sign of memory in the noise beyond what φ describes ({p_text(p_values[worst])}{least})."
     return (
         f"The noise{whose} has memory that φ does not capture ({p_text(p_values[worst])}), so the interval may be too "
         "narrow. Try a covariate such as a climate index, a coarser time step or more harmonics."
