@@ -2,9 +2,9 @@
 
 import numpy as np
 import xarray as xr
-from timing import SHARED
 
 import seatrend as st
+from timing import SHARED
 
 RUNS = 400
 SIGMA = 0.5

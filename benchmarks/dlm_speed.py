@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
-from dlm_accuracy import simulate
 from statsmodels.tsa.statespace.structural import UnobservedComponents
-from timing import Row, seconds, show
 
 import seatrend as st
+from dlm_accuracy import simulate
 from seatrend.timeaxis import time_grid
+from timing import Row, seconds, show
 
 
 def peer(weekly: np.ndarray) -> None:

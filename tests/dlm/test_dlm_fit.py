@@ -59,6 +59,13 @@ def test_arcachon_contributions_are_near_the_reports(arcachon):
     )
 
 
+def test_an_unmarked_quantification_limit_is_noticed(arcachon):
+    result = st.fit_dlm(arcachon.TURBFNU, log=True)
+    assert result.at_limit.sum() == (arcachon.TURBFNU == 0.5).sum() > 20
+    assert "share the lowest value, 0.5" in result.attrs["notes"]
+    assert not st.fit_dlm(arcachon.MES, log=True).at_limit.any()
+
+
 def test_the_loop_finds_what_was_planted(station):
     truth, result = seatrend_samples.truth("station"), st.fit_dlm(station.turbidity, log=True)
     assert days(result, "shift") == days(truth, "turbidity_shift")
@@ -159,6 +166,15 @@ def test_phenology_matches_the_planted_wave(station):
     np.testing.assert_allclose(result.maximum_day, 0.6 * 365, atol=7)
     np.testing.assert_allclose(result.minimum_day, 0.1 * 365, atol=7)
     assert (result.turning_point == 1).sum() == 15
+
+
+def test_a_peak_that_drifts_over_new_year_keeps_to_its_winter():
+    months = np.arange(240)
+    result = st.fit_dlm(monthly(5 * np.cos((months - 1.5 + months / 60) * np.pi / 6) + noise(240) / 5), harmonics=1)
+    inner = result.isel(year=slice(1, -1))
+    assert inner.amplitude.notnull().all()
+    assert (np.diff(inner.maximum_day) < 2).all()
+    assert np.ptp(inner.maximum_day.values) > 80
 
 
 def test_a_curve_without_noise_is_called_degenerate():

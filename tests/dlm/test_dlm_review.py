@@ -91,6 +91,11 @@ def test_undo_and_redo_only_add_lines(review, data, path):
                 db.execute(statement)
 
 
+def test_a_double_click_is_one_change(review):
+    review.decide("rejected", outliers=SLIP, reason="real")
+    assert len(review.read().entries) == 3
+
+
 def test_any_model_tried_can_be_restored(review, data, path):
     review.decide("accepted", shifts=MENDED, reason="replaced")
     first, second = review.read().models()

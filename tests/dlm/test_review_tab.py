@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from driver import Driver, Server, blocks_of, check_recipe, make_scene
 
 import seatrend as st
 import seatrend_samples
+from driver import Driver, Server, blocks_of, check_recipe, make_scene
 from seatrend_dashboard import settings
 from seatrend_dashboard.blocks import Buttons, Download, Note, Options, Table, Upload
 from seatrend_dashboard.pages import review, review_desk
@@ -98,10 +98,11 @@ def test_a_review_travels_by_download_and_upload(path, tmp_path):
     (upload,) = other.actions(review_desk.history)
     assert isinstance(upload, Upload)
     content = download.content().encode()
-    upload.receive(download.filename, content)
-    assert other.dates("outlier") == ["2010-03-15"]
-    with pytest.raises(st.SeatrendError, match="already"):
+    with acting_in(other.scene):
         upload.receive(download.filename, content)
+        with pytest.raises(st.SeatrendError, match="already"):
+            upload.receive(download.filename, content)
+    assert other.dates("outlier") == ["2010-03-15"]
 
 
 def test_another_station_is_overlaid_and_keeps_its_own_review(path, tmp_path):

@@ -104,7 +104,7 @@ def stances(entries: Sequence[Entry]) -> dict[Key, dict[str, Entry]]:
 
 
 def outcome(words: Mapping[str, Entry], reviewer: str) -> str:
-    """ "accepted", "rejected" or "disputed". The named reviewer's own word settles a dispute."""
+    """One of "accepted", "rejected" or "disputed". The named reviewer's own word settles a dispute."""
     if own := words.get(person(reviewer)):
         return own.status
     said = {entry.status for entry in words.values()}

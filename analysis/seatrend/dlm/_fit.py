@@ -180,9 +180,11 @@ def _fit_series(task: Task, data: xr.DataArray, values: np.ndarray) -> tuple[xr.
     gains = zip(np.diff(by_model["loglik"]), np.diff(by_model["n_parameters"]), strict=True)
     by_model["lr_p"] = np.array([np.nan, *(_outputs.likelihood_ratio_p(*gain) for gain in gains)])
     each = [_outputs.states(model) | {"fitted": model.signal[0]} for model in models]
+    sampled = {"observed": values, "at_limit": _flagged(data) | _piled(values, task.logarithm)}
     groups: dict[tuple[str, ...], Mapping[str, Any]] = {
         (): summaries[-1] | {"n_models": len(models), "reason": np.int8(0)},
-        ("time",): {"observed": spread(values, task.rows)} | {name: spread(v) for name, v in details.items()},
+        ("time",): {name: spread(v, task.rows) for name, v in sampled.items()}
+        | {name: spread(v) for name, v in details.items()},
         ("year",): _outputs.phenology(last, years),
         ("model",): {f"model_{name}": figures for name, figures in by_model.items()},
         ("model", "time"): {
@@ -202,13 +204,27 @@ def _fit_series(task: Task, data: xr.DataArray, values: np.ndarray) -> tuple[xr.
         "year": ("year", years, {"long_name": "calendar year"}),
         "model": ("model", np.arange(1, len(models) + 1), {"long_name": "model of the automatic loop"}),
     }
-    if "below_limit" in data.coords:
-        coords["below_limit"] = ("time", spread(data["below_limit"].values.astype(bool), task.rows))
     return xr.Dataset(coords=coords), variables
 
 
+def _flagged(data: xr.DataArray) -> np.ndarray:
+    return data["below_limit"].values.astype(bool) if "below_limit" in data.coords else np.zeros(data.size, bool)
+
+
+def _piled(values: np.ndarray, logarithm: str) -> np.ndarray:
+    """The samples at the lowest value, if far more sit there than at the next: many files store a limit unmarked."""
+    levels, counts = np.unique(values[~np.isnan(usable(values, log=bool(logarithm)))], return_counts=True)
+    piled = counts[0] >= max(5, 0.03 * counts.sum(), 2 * counts[1])
+    return (values == levels[0]) & piled
+
+
 def _series_notes(data: xr.DataArray, values: np.ndarray, logarithm: str) -> list[str]:
-    notes = log_note(np.count_nonzero(values <= 0) if logarithm else 0)
-    if "below_limit" in data.coords and (count := np.count_nonzero(data["below_limit"].values)):
-        notes.append(f"{count:,} value(s) below a quantification limit are fitted at that limit, which lowers V.")
+    notes, flagged = log_note(np.count_nonzero(values <= 0) if logarithm else 0), _flagged(data)
+    if flagged.any():
+        notes.append(f"{flagged.sum():,} value(s) below a quantification limit are fitted at it, which lowers V.")
+    elif (piled := values[_piled(values, logarithm)]).size:
+        notes.append(
+            f"{piled.size:,} samples share the lowest value, {piled[0]:g}, as they would at a quantification limit. "
+            "They are fitted as they are, which lowers V."
+        )
     return notes

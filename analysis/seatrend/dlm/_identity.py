@@ -70,15 +70,24 @@ class Snapshot:
     def same_labels(self, other: "Snapshot") -> bool:
         return bool(self.source) and self.source == other.source and self.place.keys() == other.place.keys()
 
+    @cached_property
+    def _first_samples(self) -> tuple[np.ndarray, np.ndarray]:
+        times, rows = np.unique(self.times, return_index=True)
+        return times, self.values[rows]
+
     def likeness(self, other: "Snapshot") -> Likeness:
-        """ "same" series, one "similar" enough to ask the reviewer about, or an "other"."""
-        if self.key == other.key:
-            return "same"
-        _, mine, theirs = np.intersect1d(self.times, other.times, return_indices=True)
-        if not len(mine):
+        """Whether it is the "same" series, one "similar" enough to ask the reviewer about, or an "other"."""
+        if not len(other.times):
             return "other"
-        values = self.values[mine]
-        agree = same_value(values, other.values[theirs])
+        times, values = self._first_samples
+        rows = np.minimum(np.searchsorted(other.times, times), len(other.times) - 1)
+        shared = other.times[rows] == times
+        values = values[shared]
+        agree = same_value(values, other.values[rows[shared]])
+        if not len(agree) or (2 * agree.sum() < len(agree) and self.source != other.source):
+            return "other"
+        if agree.all() and self.key == other.key:
+            return "same"
         distinct, counts = np.unique(values[agree], return_counts=True)
         # Any two stations agree on zeros and on a quantification limit, so the commonest value is no evidence.
         ties = counts.max() - 1 if len(counts) else 0
@@ -86,7 +95,7 @@ class Snapshot:
         if self.contradicts(other):
             return "similar" if share >= 0.9 and len(distinct) >= 8 else "other"  # renamed, perhaps
         if self.same_labels(other):
-            return "same" if share >= 0.6 and len(distinct) >= 3 else "similar"
+            return "same" if share >= 0.75 and len(distinct) >= 3 else "similar"
         if share >= 0.9 and (len(distinct) >= 8 or (len(distinct) >= 3 and agree.sum() - ties >= 24)):
             return "same"
         return "similar" if share >= 0.5 else "other"

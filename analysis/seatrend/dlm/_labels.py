@@ -28,6 +28,7 @@ _LABELS = {
     **_band("curve", "model in the data's own units (the median, if logged)", "own"),
     "envelope_low": ("lower 90% limit of an observation", "own"),
     "envelope_high": ("upper 90% limit of an observation", "own"),
+    "at_limit": ("below a quantification limit, or in a pile at the lowest value", "1"),
     "outlier": ("treated as an outlier", "1"),
     "shift": ("first sample after a level shift", "1"),
     "suggested_outlier": ("outlier that this model suggests", "1"),

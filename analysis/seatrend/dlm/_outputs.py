@@ -7,6 +7,7 @@ from scipy.special import chdtrc, ndtr
 
 from seatrend.dlm import _rules
 from seatrend.dlm._model import Model
+from seatrend.timeaxis import DAYS_PER_YEAR
 
 Arrays = dict[str, np.ndarray]
 
@@ -127,24 +128,29 @@ def turning_points(model: Model) -> np.ndarray:
 
 
 def phenology(model: Model, years: np.ndarray) -> Arrays:
-    """For each calendar year with both, the season's highest peak and lowest trough: their days and their distance."""
+    """For each year, the days of the season's highest peak and lowest trough, and their difference in height.
+
+    A year's peak is sought within six months of the usual date, so one near New Year keeps to its own winter,
+    and its day may fall below 1 or above 365.
+    """
     series, points, season = model.series, turning_points(model), model.smoothed.means[:, 3]
     step, found = series.layout.step, {}
-    bounds = step.index(np.array([str(years[0]), str(years[-1] + 1)], "M8[Y]"))
-    # A year that the record covers in part may hold only the lesser of two peaks.
-    firsts = bounds[0] + np.arange(len(years)) * step.per_year
-    slack = step.per_year / 6
-    covered = (firsts >= series.index[0] - slack) & (firsts + step.per_year - 1 <= series.index[-1] + slack)
+    first, last = series.times[[0, -1]].astype("M8[D]").astype(int)
+    new_years = (years - 1970).astype("M8[Y]").astype("M8[D]").astype(int)
     for name, sign in (("maximum", 1), ("minimum", -1)):
+        found[f"{name}_day"], found[name] = np.full((2, len(years)), np.nan)
         rows = np.flatnonzero(points == sign)
-        rows = rows[np.argsort(sign * season[rows])]
+        if not len(rows):
+            continue
+        rows = rows[np.argsort(-sign * season[rows])]
         start, end = step.start(series.index[rows]), step.start(series.index[rows] + 1)
-        middle = (start + (end - start) // 2).astype("M8[D]")
-        year = middle.astype("M8[Y]")
-        days, heights = np.full((2, len(years)), np.nan)
-        # Where a year comes more than once, the last and so the most extreme value stays.
-        days[year.astype(int) + 1970 - years[0]] = (middle - year).astype(int) + 1
-        heights[year.astype(int) + 1970 - years[0]] = season[rows]
-        found[f"{name}_day"], found[name] = np.where(covered, days, np.nan), np.where(covered, heights, np.nan)
+        days = (start + (end - start) // 2).astype("M8[D]").astype(int)
+        turn = np.exp(2j * np.pi * days[: max(1, len(years) - 1)] / DAYS_PER_YEAR).mean()
+        for place, usual in enumerate(new_years + np.angle(turn) / (2 * np.pi) % 1 * DAYS_PER_YEAR):
+            near = np.flatnonzero(np.abs(days - usual) < DAYS_PER_YEAR / 2)
+            # A year that the record cuts short may hold only the lesser of two peaks.
+            if len(near) and (first + 45 <= usual <= last - 45 or abs(days[near[0]] - usual) <= 45):
+                found[f"{name}_day"][place] = days[near[0]] - new_years[place] + 1
+                found[name][place] = season[rows[near[0]]]
     found["amplitude"] = found.pop("maximum") - found.pop("minimum")
     return found

@@ -82,7 +82,20 @@ class Review:
     def decide(self, status: str, *, outliers: Any = (), shifts: Any = (), reason: str) -> None:
         """Record interventions as "accepted" or "rejected", or as "open" to withdraw one's word on them."""
         require_choice("status", status, STATUSES)
-        self._write("decide", reason, lambda log: dict.fromkeys(self._keys(log, outliers, shifts), status))
+
+        def words(log: ReviewLog) -> Words:
+            keys, standing = self._keys(log, outliers, shifts), stances(log.entries)
+            if not keys:
+                raise SeatrendError("Name the date of an outlier or of a shift.")
+            return {key: status for key in keys if not repeats(standing.get(key, {}).get(person(self.reviewer)))}
+
+        def repeats(own: Entry | None) -> bool:
+            # A double click must not take two undos.
+            if own is None:
+                return status == "open"
+            return (own.status, own.reason, own.series) == (status, reason.strip(), self._now.key)
+
+        self._write("decide", reason, words)
 
     def move_shift(self, old: Any, new: Any, *, reason: str) -> None:
         """Reject a shift on one date and accept it on another, as one change."""
@@ -219,7 +232,7 @@ class Review:
             else:
                 raise SeatrendError(f"{self.reviewer} has nothing to {action} on this series.")
             if not said:
-                raise SeatrendError("Name the date of an outlier or of a shift.")
+                return
             # A change must follow all that it has seen, even if this clock is behind another.
             after = [datetime.fromisoformat(entry.made) + timedelta(microseconds=1) for entry in log.entries[-1:]]
             stamp = f"c{uuid.uuid4().hex}", instant(max([datetime.now(UTC), *after])), self.reviewer, action

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from seatrend.results import settings_of
+from seatrend.timeaxis import STEPS, parse_date
 from seatrend_dashboard.controls import Changes
 from seatrend_dashboard.figures import style
 from seatrend_dashboard.figures.chart import Band, Chart, Figure, Line, Mark, Points, Rules
@@ -35,6 +36,13 @@ def shown_values(result: xr.Dataset) -> np.ndarray:
     return np.where(np.isnan(column(result, "variance_factor")), np.nan, column(result, "observed"))
 
 
+def step_times(result: xr.Dataset) -> np.ndarray:
+    """An evenly spaced time for each row. A curve drawn at the samples' own times would wobble within its steps."""
+    step, times = STEPS[result.attrs["step"]], column(result, "time")
+    starts = step.start(step.index(times))
+    return starts + np.median((times - starts)[np.isfinite(column(result, "observed"))])
+
+
 def by_season(result: xr.Dataset, x: np.ndarray, y: np.ndarray, *, legend: bool = True) -> list[Mark]:
     """The samples, coloured by season; those treated as outliers are grey, as in the report."""
     times, outlier = column(result, "time"), column(result, "outlier")
@@ -49,8 +57,6 @@ def by_season(result: xr.Dataset, x: np.ndarray, y: np.ndarray, *, legend: bool 
 
 def known_changes(text: str) -> dict[np.datetime64, str]:
     """Lines of a date and a label, as in a record's ``changeovers``."""
-    from seatrend.timeaxis import parse_date
-
     lines = (line.strip().partition(" ") for line in text.splitlines() if line.strip())
     return {parse_date(date): label.strip() for date, _, label in lines}
 
@@ -74,20 +80,22 @@ def observations(
     times, values, log = column(result, "time"), shown_values(result), bool(result.attrs["logarithm"])
     life = np.flatnonzero(np.isfinite(values))
     curve = slice(life[0], life[-1] + 1)
-    settings, x = settings_of(result), times[curve]
-    changes = {time: label for time, label in (changes or {}).items() if x[0] <= time <= x[-1]}
+    settings, x = settings_of(result), step_times(result)[curve]
+    span = times[life[[0, -1]]]
+    changes = {time: label for time, label in (changes or {}).items() if span[0] <= time <= span[1]}
 
     def points(rows: np.ndarray, size: int, marker: Any, **look: Any) -> Points:
         return Points(times[rows], values[rows], size, marker, hollow=marker != "x", **look)
 
     def band(name: str, label: str, alpha: float) -> Band:
         low, high = (column(result, f"{name}_{side}")[curve] for side in ("low", "high"))
-        return Band(x, low, high, label=label, alpha=alpha, framed=False)
+        # A band that balloons over a long gap must not squash the samples.
+        framed = np.nanmax(column(result, "fitted_se")) ** 2 < 4 * column(result, "observation_variance")
+        return Band(x, low, high, label=label, alpha=alpha, framed=bool(framed))
 
     rejected = np.isin(times, np.array([*settings["rejected_outliers"], *settings["rejected_shifts"]], "M8[ns]"))
-    at_limit = column(result, "below_limit") if "below_limit" in result.coords else np.zeros(len(times), bool)
     alike = other is not None and other.name == result.attrs["variable"]
-    over = _samples(other if alike else None, x, log)
+    over = _samples(other if alike else None, span, log)
     marks = [
         band("envelope", "Observations, 90%", 0.18),
         band("curve", "Model, 90%", 0.4),
@@ -95,7 +103,7 @@ def observations(
         *planted,
         Points(*over, 5, "x", colour=style.OLIVE, label=other_label if alike else ""),
         *by_season(result, times, values),
-        points(at_limit & np.isfinite(values), 10, "inverted_triangle", label="At the limit"),
+        points(column(result, "at_limit") & np.isfinite(values), 10, "inverted_triangle", label="At the limit"),
         Rules(times[column(result, "shift")], label="Shift", width=2),
         Rules(times[column(result, "suggested_shift")], colour=style.RED, dash="dashed", label="Suggested shift"),
         points(column(result, "suggested_outlier"), 13, "circle", colour=style.RED, label="Suggested outlier"),
@@ -108,8 +116,13 @@ def observations(
     if other is not None and not alike:
         flagged = [column(result, f"{prefix}{kind}") for prefix in ("", "suggested_") for kind in ("outlier", "shift")]
         dates = times[np.any(flagged, axis=0) | (times == (selected or np.datetime64("NaT", "ns")))]
-        beside = [Rules(dates, dash="dotted", width=1), Points(*_samples(other, x, other_log), 4, colour=style.OLIVE)]
-        charts.append(Chart(beside, "", other_label, height=150, log_y=other_log))
+        beside = [
+            Rules(dates, dash="dotted", width=1),
+            Points(*_samples(other, span, other_log), 4, colour=style.OLIVE),
+        ]
+        charts.append(
+            Chart(beside, "", units_text(other.attrs.get("units", "")), title=other_label, height=160, log_y=other_log)
+        )
         caption += " Dotted lines below mark the interventions, the suggestions and the selected sample."
     if changes:
         caption += " Known changes: " + "; ".join(f"{day(time)} {text}".strip() for time, text in changes.items()) + "."

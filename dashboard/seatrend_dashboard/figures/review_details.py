@@ -10,7 +10,7 @@ import xarray as xr
 from seatrend.results import settings_of
 from seatrend_dashboard.figures import style
 from seatrend_dashboard.figures.chart import Band, Bars, Chart, Figure, Line, Mark, Points, Rules, Segments
-from seatrend_dashboard.figures.review import by_season, column, label_of, shown_values
+from seatrend_dashboard.figures.review import by_season, column, label_of, shown_values, step_times
 from seatrend_dashboard.verdicts import dlm as verdicts
 from seatrend_dashboard.wording import number, p_text, units_text
 
@@ -22,7 +22,7 @@ def _limits(limit: float, **look: str) -> Rules:
 
 
 def _banded(result: xr.Dataset, name: str, colour: str) -> list[Mark]:
-    times, rows = column(result, "time"), np.isfinite(column(result, "level"))
+    times, rows = step_times(result), np.isfinite(column(result, "level"))
     low, middle, high = (column(result, f"{name}{side}")[rows] for side in ("_low", "", "_high"))
     return [Band(times[rows], low, high, colour=colour), Line(times[rows], middle, colour=colour)]
 
@@ -48,7 +48,8 @@ def residuals(result: xr.Dataset) -> Figure:
         "Standardised residuals",
         [Chart(errors, "", "Residual (standard errors)"), Chart(shifts, "", "Shift statistic", height=190)],
         f"Log-likelihood {loglik:.2f}, AIC {aic:.2f}. Filled points are divided by √(V + S), as in the report, and "
-        "rings by the exact √(V − S), where S is the model's variance. A run of one sign is only a hint: most clean "
+        "rings by the exact √(V − S), where S is the model's variance; an outlier has its own V. "
+        "A run of one sign is only a hint: most clean "
         f"series have one. The limit below is for the {'step statistic' if by_step else 'centred slope'}.",
     )
 
@@ -67,7 +68,7 @@ def normality_and_independence(checks: xr.Dataset) -> Figure:
         "Shapiro-Wilk": "shapiro_p",
         "Kolmogorov-Smirnov": "kolmogorov_p",
         "Stoffer-Toloi": "stoffer_toloi_p",
-        "Ljung-Box, which does not suit gaps,": "ljung_box_p",
+        "Ljung-Box, with the gaps closed up,": "ljung_box_p",
     }
     return Figure(
         "Normality and independence",
@@ -83,7 +84,8 @@ def normality_and_independence(checks: xr.Dataset) -> Figure:
 
 
 def level_and_slope(result: xr.Dataset, planted: Sequence[Mark] = ()) -> Figure:
-    scale = result.attrs["logarithm"] or units_text(result.variables["observed"].attrs["units"])
+    logarithm = result.attrs["logarithm"]
+    scale = f"{logarithm} units" if logarithm else units_text(result.variables["observed"].attrs["units"])
     return Figure(
         "Level and slope",
         [
@@ -101,8 +103,14 @@ def level_and_slope(result: xr.Dataset, planted: Sequence[Mark] = ()) -> Figure:
 
 
 def season(result: xr.Dataset) -> Figure:
-    times, turning, years = column(result, "time"), column(result, "turning_point"), column(result, "year")
+    times, turning, years = step_times(result), column(result, "turning_point"), column(result, "year")
     days = (times.astype("M8[D]") - times.astype("M8[Y]")).astype(int) + 1
+    # The axis starts in the middle of the longest stretch of the year that has no turning point.
+    taken = np.unique(np.append(days[turning != 0], [] if turning.any() else [183]))
+    gaps = np.diff(taken, append=taken[0] + 365)
+    cut = float(taken[gaps.argmax()] + gaps.max() / 2) % 365
+    days = (days - cut) % 365
+    months = dict(sorted(((first - cut) % 365, name) for first, name in _MONTHS.items()))
     peaks, troughs = turning == 1, turning == -1
     dates = [
         Points(times[peaks], days[peaks], 7, "triangle", colour=style.RED, label="Maximum"),
@@ -116,7 +124,7 @@ def season(result: xr.Dataset) -> Figure:
         [
             Chart(_banded(result, "seasonal", style.SEASON), "", units, title="Season", height=190),
             Chart([bars], "", units, title="Amplitude", height=170),
-            Chart(dates, "", "Time of year", title="Turning points", y_ticks=_MONTHS, y_range=(-10, 376), height=210),
+            Chart(dates, "", "Time of year", title="Turning points", y_ticks=months, y_range=(0, 365), height=210),
         ],
         "The band is a 90% interval. The amplitude is a year's highest peak less its lowest trough.",
     )

@@ -23,7 +23,6 @@ from seatrend_dashboard.pages import review_state as state
 from seatrend_dashboard.pages.base import Example, Fold, Inputs, Live, Page, Recipe
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts import dlm as verdicts
-from seatrend_dashboard.wording import axis_label
 
 
 def verdict(scene: Scene) -> list[Block]:
@@ -96,7 +95,7 @@ def _overlay(scene: Scene) -> dict[str, Any]:
         beside = beside.changed({settings.VARIABLE: "", settings.LOG: None})
         other = beside.series
     if other.name != scene.variable.name:
-        label = axis_label(other) + f", {label}" * (settings.WHERE in changes)
+        label = str(other.name) + f", {label}" * (settings.WHERE in changes)
     return {"other": other, "other_label": label, "other_log": beside.log}
 
 
@@ -219,7 +218,7 @@ PAGE = Page(
         desk.queue,
         assumptions,
         desk.decisions,
-        Fold("Models tried", desk.models),
+        Fold("Models", desk.models),
         Fold("Residuals and diagnostics", diagnostics),
         Fold("Level, slope and season", components),
         Fold("Observation variance", uncertainty),

@@ -168,7 +168,7 @@ def models(scene: Scene) -> list[Block]:
     for step, masks in enumerate(
         zip(column(automatic, "model_outlier"), column(automatic, "model_shift"), strict=True)
     ):
-        tried[f"Automatic {step + 1}" if step else "No interventions"] = [tuple(times[mask]) for mask in masks]
+        tried[f"Automatic model {step + 1}" if step else "No interventions"] = [tuple(times[mask]) for mask in masks]
     for one in state.log(scene).models(log=scene.log, most=MODELS_SHOWN):
         if one["outliers"] or one["shifts"]:
             tried[f"Change {one['change']}, {one['reviewer']}"] = [one["outliers"], one["shifts"]]
@@ -197,7 +197,8 @@ def models(scene: Scene) -> list[Block]:
     ]
     caption = (
         "The automatic loop's models, then those of this review, all fitted with the present settings. The one in use "
-        "is marked. A lower AIC is better; p is the likelihood-ratio test against the latest model nested in it."
+        "is marked. A lower AIC is better; p is the likelihood-ratio test against the latest model nested in it, and "
+        "flatters, because the dates were picked for being extreme."
     )
     return [Table("Models tried", frame, caption, buttons=buttons, marked=np.flatnonzero(in_use).tolist())]
 

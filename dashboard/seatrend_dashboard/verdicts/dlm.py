@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 FALSE_FLAGS = (
     "A 2.7 rule flags something in most clean series, and each accepted outlier lowers V: accept one for a reason, "
-    "not for its statistic. The p-values flatter, because each date was picked for being extreme."
+    "not for its statistic."
 )
 _LOG_OF_BASE = {"ln": 1.0, "log10": math.log(10)}
 
