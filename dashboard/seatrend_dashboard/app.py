@@ -74,6 +74,7 @@ class Dashboard:
 
     def page(self, *, dark: bool = False) -> pmui.Page:
         badge = SectionView(self.context, _badge, live=True, wanted=lambda: True)
+        badge.layout.styles = {"color": "white", "align-items": "start"}
         page = pmui.Page(
             title="seatrend",
             header=[badge.layout],

@@ -23,8 +23,8 @@ log = logging.getLogger("seatrend")
 
 # Runs a function where the page may be changed, after so many seconds.
 Post = Callable[[Callable[[], None], float], None]
-# A section may also yield several lists, each replacing the last: a preview, then the result.
-Compute = Callable[[Scene], Sequence[Block] | Iterator[Sequence[Block]]]
+# Returns what its job shows, usually blocks. A generator's each replace the last: a preview, then the result.
+Compute = Callable[[Scene], Any]
 
 REST = 0.15  # seconds without a change before sections that are not live start
 PATIENCE = 0.3  # seconds before a section admits that it is working
@@ -82,7 +82,7 @@ class Job:
         self,
         runner: Runner,
         compute: Compute,
-        show: Callable[[Sequence[Block] | Failure, Run], None],
+        show: Callable[[Any, Run], None],
         waiting: Callable[[Run | None], None],
         *,
         live: bool,
@@ -119,17 +119,15 @@ class Job:
         self.runner.refresh()
 
     def _work(self, run: Run) -> None:
-        outcome: Sequence[Block] | Failure | None = None
         try:
             with st.running(progress=run.report, scheduler=run.scene.workspace.scheduler):
-                produced = self.compute(run.scene)
-                if isinstance(produced, Iterator):
-                    for stage in produced:
+                outcome = self.compute(run.scene)
+                if isinstance(outcome, Iterator):
+                    for stage in outcome:
                         self.runner.post(partial(self._show_stage, run, stage), 0)
-                    produced = stage
-                outcome = produced
+                    outcome = stage
         except Cancelled:
-            pass
+            outcome = Cancelled
         except Exception as error:
             outcome = Failure.of(error)
         self.runner.post(partial(self._finish, run, outcome), 0)
@@ -143,17 +141,15 @@ class Job:
             self.waiting(run)
             self.runner.post(partial(self._watch, run), PATIENCE)
 
-    def _finish(self, run: Run, outcome: Sequence[Block] | Failure | None) -> None:
-        self.running = None
-        self.finished = run if outcome is not None or self.stopped else None
-        try:
-            if outcome is not None and (self.live or not run.is_stale(self.runner.state)):
-                self.stopped = False
+    def _finish(self, run: Run, outcome: Any) -> None:
+        worth_showing = outcome is not Cancelled and (self.live or not run.is_stale(self.runner.state))
+        self.running, self.finished = None, run if worth_showing or self.stopped else None
+        if worth_showing:
+            self.stopped = False
+            try:
                 self.show(outcome, run)
-            elif outcome is not None:
-                self.finished = None
-        except Exception as error:
-            self.show(Failure.of(error), run)
+            except Exception as error:
+                self.show(Failure.of(error), run)
         if not self.due:
             self.waiting(None)
         self.runner.refresh()

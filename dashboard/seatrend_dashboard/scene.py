@@ -192,8 +192,10 @@ class Scene:
     @property
     def preview(self) -> Scene | None:
         """The scene on every n-th pixel, if the grid is large."""
-        pixels = self.variable.sizes["lat"] * self.variable.sizes["lon"]
-        return replace(self, stride=math.ceil(math.sqrt(pixels / PREVIEW_PIXELS))) if pixels > LARGE_PIXELS else None
+        sizes = self.variable.sizes
+        # A joint fit of several sensors costs as much as many plain ones.
+        work = sizes["lat"] * sizes["lon"] * sizes.get("sensor", 1) ** 2
+        return replace(self, stride=math.ceil(math.sqrt(work / PREVIEW_PIXELS))) if work > LARGE_PIXELS else None
 
     @property
     def _picked(self) -> xr.DataArray:

@@ -162,6 +162,13 @@ def test_a_preview_comes_first_and_an_error_becomes_a_message():
     assert shown[-1] == Failure("Too short.")
 
 
+def test_a_job_with_nothing_to_show_is_finished():
+    page = Page()
+    shown = page.section(lambda scene: None, live=True)
+    page.run()
+    assert shown == [None]
+
+
 def test_a_wrong_change_changes_nothing():
     state = State(Workspace())
     with pytest.raises(st.SeatrendError, match="between 0 and 9"):

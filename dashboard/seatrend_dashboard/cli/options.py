@@ -37,8 +37,20 @@ class Numbers(click.ParamType):
 
 
 def note(lines: Iterable[str]) -> None:
+    """Print each note on standard error, once a command."""
+    context = click.get_current_context(silent=True)
+    said = context.meta.setdefault("seatrend.notes", set()) if context else set()
     for line in lines:
-        click.echo(f"note: {line}", err=True)
+        if line not in said:
+            said.add(line)
+            click.echo(f"note: {line}", err=True)
+
+
+def _noted(data: xr.DataArray) -> xr.DataArray:
+    from seatrend.results import notes_of
+
+    note(notes_of(data))
+    return data
 
 
 @dataclass(frozen=True)
@@ -96,13 +108,13 @@ class Source:
         from seatrend_dashboard.records import keep_sensors
 
         data = st.variable(self.record() if record is None else record, self.var)
-        return self.at_place(keep_sensors(data, self.sensor))
+        return _noted(self.at_place(keep_sensors(data, self.sensor)))
 
     def one(self, *, log: bool = False, record: xr.Dataset | None = None) -> xr.DataArray:
         """The same for a method that takes one sensor: the one that --sensor names, or all of them aligned."""
         from seatrend_dashboard.records import one_sensor
 
-        return one_sensor(self.sensors(record), self.sensor, log=log)
+        return _noted(one_sensor(self.sensors(record), self.sensor, log=log))
 
 
 @dataclass(frozen=True)

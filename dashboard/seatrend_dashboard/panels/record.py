@@ -51,7 +51,9 @@ def choices(scene: Scene) -> Choices:
         sensors = {name: name for name in names} | {ALIGNED: "All, aligned by their shifts"}
         found.options = [
             Options(settings.VARIABLE, choices=variables, value=str(scene.variable.name)),
-            Options(settings.SENSOR, choices=sensors, value=scene.sensor, visible=bool(names)),
+            Options(
+                settings.SENSOR, choices=sensors, value=scene.sensor, visible=bool(names) and _takes_one_sensor(scene)
+            ),
             Options(settings.LOG, value=scene.log),
             Options(settings.TRUTH, visible=scene.is_synthetic),
         ]
@@ -61,18 +63,32 @@ def choices(scene: Scene) -> Choices:
     return found
 
 
+def _takes_one_sensor(scene: Scene) -> bool:
+    return scene[settings.TAB] not in ("trends", "missions")
+
+
 def place(scene: Scene) -> Place | None:
     return scene.place
 
 
+def _selection_notes(scene: Scene) -> list[str]:
+    """What selecting the place dropped or assumed."""
+    try:
+        before = notes_of(scene.sensor_cube)
+        return [note for note in notes_of(scene.sensor_series) if note not in before]
+    except st.SeatrendError:
+        return []
+
+
 def remarks(scene: Scene) -> list[Block]:
     try:
-        record, aligned = scene.whole_record, scene.sensor == ALIGNED
+        record, aligned = scene.whole_record, scene.sensor == ALIGNED and _takes_one_sensor(scene)
     except (st.SeatrendError, OSError):
         return []
     shown: list[Block] = []
     if aligned:
         shown.append(Note("One-series tabs leave out the uncertainty of the shifts that align the sensors.", "warning"))
+    shown += map(Note, _selection_notes(scene))
     if is_lazy(scene.variable) and not scene.sources[0].endswith(".zarr"):
         command = shlex.join(["seatrend", "prepare", *scene.sources[:3], "--out", "prepared.zarr"])
         shown.append(Note(f"This record is read from disk at each click. To make that one read: {command}"))

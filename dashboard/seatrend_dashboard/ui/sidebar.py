@@ -74,7 +74,7 @@ class Sidebar:
             _row(self._period, make(settings.LOG)),
             _row(self._sensor, self._truth),
             self._grid_part,
-            Sheet(context, [Live(tables.pickers), Live(record.remarks)], lambda: True).layout,
+            Sheet(context, [Live(tables.pickers), record.remarks], lambda: True).layout,
         )
         context.runner.state.listeners.append(self._changed)
         self._changed({settings.TAB})

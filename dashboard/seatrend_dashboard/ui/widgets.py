@@ -10,7 +10,11 @@ from seatrend_dashboard.blocks import Options
 from seatrend_dashboard.controls import Choice, Control, Many, Number, Slider, Switch
 from seatrend_dashboard.jobs import Runner
 
-_SHORT = {"& .MuiSelect-select": {"py": "5px"}, "& .MuiChip-root": {"height": "22px"}, "& label": {"top": "-2px"}}
+_SHORT = {
+    "& .MuiSelect-select": {"py": "5px", "minHeight": "24px !important"},
+    "& .MuiChip-root": {"height": "22px"},
+    '& label[data-shrink="false"]': {"top": "-8px"},
+}
 
 
 def _make(control: Control[Any], value: Any) -> Any:
