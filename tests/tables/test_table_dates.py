@@ -104,9 +104,10 @@ def test_counts_under_an_unknown_name_are_not_taken_for_dates_unasked(read, ask)
     assert read(text, time_column="x").time.values[0] == np.datetime64(DAYS[0])
 
 
-def test_row_numbers_are_no_dates(read):
+@pytest.mark.parametrize("cells", [range(1, 300), range(12000, 12009), ["030115", "030215", "030315"]])
+def test_numbers_that_are_unlikely_dates_are_not_guessed_at(read, cells):
     with pytest.raises(st.SeatrendError, match="no column of dates"):
-        read(table("time", range(1, 300)))
+        read(table("time", cells))
 
 
 def test_measurements_that_resemble_time_stay_measurements(read):

@@ -31,6 +31,9 @@ def rows(form="{day},{value}"):
         ("date,chl\nUTC,mg m-3\n" + rows(), "mg m-3"),
         ("date,chl\n,(µg/L)\n\n" + rows(), "µg/L"),
         ("date,chl\nyyyy-mm-dd,mg/m3\n" + rows(), "mg/m3"),
+        ("TOA5,logger\nTIMESTAMP,chl\nTS,ug/L\n,Avg\n" + rows(), "ug/L"),
+        ("datetime\tchl\n20d\t14n\n" + rows("{day}\t{value}"), None),
+        ("#YY MM DD chl\n#yr mo dy ug/L\n" + rows("2003 {n} 15 {value}"), "ug/L"),
         ("date,chl\n----,----\n" + rows(), None),
         ('date,"chl\n(mg/m3)"\n' + rows(), "mg/m3"),
         ("date,chl [ug.l-1]\n" + rows() + "\nMean,2.25\nSource: a survey, 2003, by boat\n", "ug.l-1"),
@@ -96,6 +99,12 @@ def test_year_by_month_leaves_out_the_annual_mean(read):
     record = read("\n".join([",".join(["Year", *MONTHS, "Annual"]), *rows, ""]))
     assert list(st.variable(record).values) == ([1.5] * 11 + [2.5]) * 2
     assert "leaving out Annual" in record.attrs["notes"]
+
+
+def test_month_by_year(read):
+    rows = [f"{name},{month}.1,{month}.2" for month, name in enumerate(MONTHS, 1)]
+    series = st.variable(read("\n".join(["Month,2001,2002", *rows, ""])))
+    assert (series.size, series.sel(time="2002-03-01")) == (24, 3.2)
 
 
 def test_earth_engine_chart(read):

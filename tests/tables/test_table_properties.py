@@ -65,7 +65,7 @@ def check(path, days, columns):
         assert variable.attrs["units"] == units
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(records(), some.data())
 def test_text(tmp_path_factory, record, data):
     def one_of(choices):

@@ -29,6 +29,7 @@ def long_table(header, labels, months=range(1, 7)):
         ("layer", ["bottom", "surface"]),
         ("sensor", ["MODIS", "SeaWiFS"]),
         ("Messstelle", ["Nord", "Süd"]),
+        ("latitude", ["10", "20"]),
         ("zone", ["1", "2"]),
     ],
 )
@@ -108,6 +109,7 @@ def test_a_change_of_method_is_a_changeover(read):
     ("header", "labels", "column", "names"),
     [
         ("station,lat,lon", ["A,44.5,358.75", "B,46,2"], "station", ["A", "B"]),
+        ("station,lat,lon", ["A,44°30'N,1°15'W", "B,46N,2E"], "station", ["A", "B"]),
         ("latitude,longitude", ["44.5,-1.25", "46,2"], "position", ["44.5,-1.25", "46,2"]),
     ],
 )
@@ -197,3 +199,9 @@ def test_a_long_form_grid_across_the_dateline(read):
     record = read(grid_text([0, 1], [178.5, 179.5, -179.5, -178.5]))
     assert list(record.lon.values) == [178.5, 179.5, 180.5, 181.5]
     assert st.select(record.chl, at=(1, -179.5))[0] == pytest.approx(1001.1805)
+
+
+def test_a_row_of_a_grid_without_a_place_is_left_out(read):
+    record = read(grid_text([1, 2, 3], [1, 2, 3]).replace("0.0,2,2,", "0.0,NA,2,", 1))
+    assert int(record.chl.count()) == 17
+    assert "1 row(s) without a latitude or longitude" in record.attrs["notes"]

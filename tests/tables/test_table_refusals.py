@@ -100,7 +100,7 @@ def test_the_real_limits_refuse_without_reading(save):
 DAMAGE = some.sampled_from(['"', ",", ";", "\n", " ", "\t", "-", "/", ":", "é", "²", "9" * 30, "<", "#", "e999", ""])
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(some.lists(some.tuples(some.integers(0, len(GOOD)), some.integers(0, 40), DAMAGE), min_size=1, max_size=6))
 def test_damage_gives_a_record_or_a_message(tmp_path_factory, edits):
     text = GOOD

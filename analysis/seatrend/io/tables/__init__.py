@@ -15,7 +15,7 @@ import xarray as xr
 
 from seatrend.errors import Question, SeatrendError
 from seatrend.io.tables._dates import ORDERS
-from seatrend.io.tables._limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_WORKBOOK_BYTES
+from seatrend.io.tables._limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_GRID_VALUES, MAX_ROWS, MAX_WORKBOOK_BYTES
 from seatrend.io.tables._numbers import DECIMAL_MARK, MARKS
 from seatrend.io.tables._offers import splitting_columns, station_places
 from seatrend.io.tables._record import record_of
@@ -27,6 +27,7 @@ __all__ = [
     "MAX_BYTES",
     "MAX_CELLS",
     "MAX_COLUMNS",
+    "MAX_GRID_VALUES",
     "MAX_ROWS",
     "MAX_WORKBOOK_BYTES",
     "TableChoices",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from seatrend.errors import Question, SeatrendError
 from seatrend.io.tables._dialects import is_verdict
-from seatrend.io.tables._keys import POSITION, ROLES, Key
+from seatrend.io.tables._keys import BLANK, POSITION, ROLES, Key
 from seatrend.io.tables._rows import BLOCK
 from seatrend.io.tables._survey import Survey
 from seatrend.io.tables._table import named
@@ -81,6 +81,10 @@ def _is_settled(key: Key, chosen: Chosen) -> bool:
 
 def splits(key: Key, survey: Survey, rows: np.ndarray, slots: np.ndarray) -> bool:
     """Whether the rows are several records by this column. Rows with the same slot would be averaged."""
+    if key.role in ("layer", "depth") and len(survey.with_role("layer") + survey.with_role("depth")) > 1:
+        # Where depth is given in several ways, leaving one of them blank does not make another depth.
+        given = (key.labels != BLANK)[key.codes[rows]]
+        rows, slots = rows[given], slots[given]
     codes = key.codes[rows]
     if len(key.present(rows)) < 2 or key.role == "quality":
         return False
@@ -95,13 +99,17 @@ def splits(key: Key, survey: Survey, rows: np.ndarray, slots: np.ndarray) -> boo
         if key.role == POSITION:
             revisited &= len(visits) * 10 <= len(rows) and _spread(survey, rows, 0 * slots).max() > _DRIFT_DEGREES
         return bool(levels.max() > 1 or revisited)
+    if key.role in ("lat", "lon"):
+        return bool(levels.max() > 1)
     if key.role in ("layer", "depth"):
         return bool(levels.max() > 1) or _is_profile(key, survey.times[rows], rows)
     if key.numbers is not None:
         # Replicates differ in their measurements too; a code has few values and tells the rows of every time apart.
         few = len(key.present(rows)) <= 2 * levels.max() and len(survey.measures) > 1
         return bool(few and np.mean(levels > 1) > 0.5 and levels.sum() > 0.95 * len(rows))
-    return bool(levels.max() > 1 and (key.role == BLOCK or len(key.present(rows)) * 2 <= len(rows)))
+    # Where stations or parameters are named, a few replicates by another analyst or programme are still replicates.
+    least = 0.1 if survey.with_role("station") or survey.with_role("parameter") else 0.0
+    return bool(np.mean(levels > 1) > least and (key.role == BLOCK or len(key.present(rows)) * 2 <= len(rows)))
 
 
 def _spread(survey: Survey, rows: np.ndarray, groups: np.ndarray) -> pd.Series:
@@ -151,6 +159,8 @@ def _joined_note(key: Key, survey: Survey, rows: np.ndarray, count: int) -> list
         ]
     if key.role == "depth" and key.numbers is not None:
         depths = key.numbers[key.present(rows)]
+        if np.nanmin(depths) == np.nanmax(depths):
+            return []
         return [
             f"Samples with {key.header} from {np.nanmin(depths):g} to {np.nanmax(depths):g} are joined in one record."
         ]

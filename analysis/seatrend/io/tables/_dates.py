@@ -1,7 +1,9 @@
 """Dates written as text. The order of day and month is decided from a whole column, never cell by cell."""
 
+import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from seatrend.io.tables._words import MONTHS, fold
 ORDERS = {"dayfirst": True, "monthfirst": False}
 FIRST_YEAR, LAST_YEAR = 1678, 2261  # what nanosecond stamps can hold
 NAT = np.datetime64("NaT", "ns")
-_CENTURY_PIVOT = 50  # two-digit years below it are in the 2000s
+_CENTURY_PIVOT = 40  # two-digit years below it are in the 2000s
 
 CLOCK = re.compile(
     r"(?i)(\d{1,2})[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt|ut)? ?([+-]\d\d(?::?\d\d)?)?"
@@ -73,14 +75,15 @@ def _fields(cell: str) -> tuple[int, int, int, int, float, float]:
         cell, seconds = match[1], clock_seconds(*match.group(2, 3, 4, 5))
         if zone := (match[6] or "").replace(":", ""):
             offset = (3600 * int(zone[1:3]) + 60 * int(zone[3:] or 0)) * (-1 if zone[0] == "-" else 1)
-        if re.fullmatch(r"\d{8}", cell):
+        if len(cell) == 8 and cell.isdecimal():
             cell = f"{cell[:4]}-{cell[4:6]}-{cell[6:]}"
     elif match := re.fullmatch(r"(?i)(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)?z?", cell):
         cell, seconds = "-".join(match.group(1, 2, 3)), clock_seconds(match[4], match[5], match[6], None)
     date = _date_fields(cell)
-    return unread if date is None or np.isnan(seconds) else (*date, seconds, offset)
+    return unread if date is None or math.isnan(seconds) else (*date, seconds, offset)
 
 
+@lru_cache(maxsize=1024)
 def _date_fields(cell: str) -> tuple[int, int, int, int] | None:
     if re.search(r"[;\t|:<>=()#]|\d,\d", cell):
         return None

@@ -47,7 +47,7 @@ def mask_fills(values: np.ndarray, name: str, declared: Collection[float]) -> tu
                 beyond &= found.sum() > 1
             if beyond:
                 fill |= found
-            elif number in _SENTINELS or (found.sum() > 1 and not low <= number <= high):
+            elif number in _SENTINELS or (not low <= number <= high and (found.sum() > 1 or abs(number) > 100)):
                 notes.append(
                     f"{name} is {number:g} in {found.sum():,} row(s). That is near its other values, so it was kept; "
                     f"--missing {number:g} masks it."

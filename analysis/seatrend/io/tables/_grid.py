@@ -13,6 +13,7 @@ class Lattice:
     lat: np.ndarray
     lon: np.ndarray
     cell: np.ndarray  # for each row, latitude index * len(lon) + longitude index
+    placed: np.ndarray  # for each row, whether it has coordinates; the cell of any other means nothing
 
     def slots(self, times: np.ndarray) -> np.ndarray:
         """Each row's place in the flattened cube, from the number of its time."""
@@ -24,8 +25,10 @@ def find_lattice(survey: Survey, rows: np.ndarray) -> Lattice | None:
     if survey.lat is None or survey.lon is None or any(len(key.labels) > 1 for key in survey.with_role("station")):
         return None
     lat, lon = survey.lat[rows], survey.lon[rows]
-    if np.isnan(lat).any() or np.isnan(lon).any():
+    placed = ~np.isnan(lat + lon)
+    if placed.mean() < 0.9:
         return None
+    lat, lon = (np.where(placed, axis, axis[placed][0]) for axis in (lat, lon))
     if np.ptp(lon % 360) < np.ptp(lon) - 1e-6:
         lon = lon % 360  # the grid crosses the dateline
     elif np.ptp((lon + 180) % 360) < np.ptp(lon) - 1e-6:
@@ -39,7 +42,7 @@ def find_lattice(survey: Survey, rows: np.ndarray) -> Lattice | None:
     # Land may be left out of a grid, but a few stations, each on a row and column of its own, make none.
     full = places == size > 2 or (places >= 0.1 * size and places >= 1.5 * max(len(lats), len(lons)) and places > 4)
     shared = len(pd.unique(survey.times[rows])) * 2 <= len(rows)
-    return Lattice(lats, lons, cell) if full and shared else None
+    return Lattice(lats, lons, cell, placed) if full and shared else None
 
 
 def _axis(values: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:

@@ -95,9 +95,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
         start = next((row for row in range(first) if shape.is_data(rows[row])), first)
         return Layout(separator, numbers[start], [""] * shape.width, has_header=False)
     start = numbers[header + 1]
-    units: Row = []
-    if header > 0 and shape.is_header(rows[header - 1]) and _is_units_row(rows[header], rows[header - 1]):
-        units, header = rows[header], header - 1
+    header, units = _above_units(rows, header, shape)
     headers = _headers(records[numbers[header]], separator, shape, rows[first])
     # Between spaces, a column without units leaves no trace, and the rest cannot be matched to their columns.
     return Layout(separator, start, headers, units if separator != SPACES or len(units) == len(headers) else ())
@@ -163,7 +161,9 @@ class _Shape:
 
     def header_above(self, rows: Sequence[Row], first: int) -> int | None:
         above = range(first - 1, -1, -1)
-        # Columns may be named by numbers: months 1 to 12, wavelengths, depths.
+        # Columns may be named by numbers: years, months 1 to 12, wavelengths, depths.
+        if _names_time(rows[first][0]) and not _names_time(rows[min(first + 1, len(rows) - 1)][0]):
+            return first
         if first and len(rows[first - 1]) >= self.width and any(map(_names_time, rows[first - 1])):
             return first - 1
         if (header := next((row for row in above if self.is_header(rows[row])), None)) is not None:
@@ -177,13 +177,19 @@ def _names_time(cell: str) -> bool:
     return not cell.endswith(":") and role_of(cell) in ("time", "year", "month")
 
 
-def _is_units_row(row: Row, above: Row) -> bool:
+def _above_units(rows: Sequence[Row], lowest: int, shape: _Shape) -> tuple[int, Row]:
+    """The header and the row of units, from the lowest row of text above the data."""
+    row = rows[lowest]
     filled = [cell for cell in row if cell]
-    if len(above) < len(row):
-        return False
-    if any(map(_names_time, row)):
-        return any(map(_names_time, above)) and all(map(is_unit, filled))
-    return any(map(_names_time, above)) or sum(map(is_unit, filled)) * 2 >= len(filled)
+    share = sum(map(is_unit, filled)) / len(filled)
+    for header in range(lowest - 1, max(-1, lowest - 3), -1):  # loggers add a row of statistics under the units
+        if not shape.is_header(rows[header]) or len(rows[header]) < len(row):
+            break
+        names_time, also_below = any(map(_names_time, rows[header])), any(map(_names_time, row))
+        if (names_time and (share > 0.7 or not also_below)) or (share >= 0.5 and not also_below):
+            # The row under a USGS header gives column widths, such as 14n.
+            return header, [] if all(re.fullmatch(r"\d+[sdn]", cell) for cell in filled) else rows[header + 1]
+    return lowest, []
 
 
 def _headers(record: str, separator: str, shape: _Shape, data: Row) -> Row:

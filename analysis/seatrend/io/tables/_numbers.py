@@ -75,7 +75,9 @@ def plain_numbers(labels: np.ndarray, missing: Collection[str] = ()) -> Numbers 
     """The quick way, for a column of nothing but numbers as a program writes them, and words for missing."""
     if any(_NOT_PLAIN.search(label) and not is_missing(label) and label.lower() not in missing for label in labels[:5]):
         return None
-    absent = np.array([label.lower() in _MISSING or label.lower() in missing for label in labels], dtype=bool)
+    absent = np.array([not label[-1:].isdigit() for label in labels], dtype=bool)
+    if not all(is_missing(label) or label.lower() in missing for label in labels[absent]):
+        return None
     if _NOT_PLAIN.search("\n".join(labels[~absent])):
         return None
     values = np.full(len(labels), np.nan)

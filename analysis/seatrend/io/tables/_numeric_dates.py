@@ -12,10 +12,11 @@ _SECONDS = {"millisecond": 1e-3, "second": 1.0, "sec": 1.0, "minute": 60.0, "hou
 _MOST = 0.9  # of the cells must fit a spelling; the others are reported as having no date
 
 
-def numeric_dates(values: np.ndarray, header: str, units: str, *, named: bool) -> Dates | None:
+def numeric_dates(values: np.ndarray, header: str, units: str, *, named: bool, asked: bool) -> Dates | None:
     """Dates from a column's distinct numbers, or None if they are none.
 
-    Almost any number is a count of days or seconds, so those are tried only if the column is ``named`` as time.
+    Almost any number is a count of days or seconds, so those are tried only if the column is ``named`` as time, and
+    Excel dates that would be unlikely only if the column was ``asked`` for.
     """
     known = values[np.isfinite(values)]
     if not known.size:
@@ -32,8 +33,9 @@ def numeric_dates(values: np.ndarray, header: str, units: str, *, named: bool) -
         if fits(times) and np.median(times[~np.isnat(times)].astype("M8[Y]").astype(int)) < 130:
             return Dates(times, (f"The column {header} was read as {spelling}.",))
     size = np.median(np.abs(known))
+    recent = 25569 < known.max() < 60000 and not units  # a record that ends between 1970 and 2064
     counts = [
-        (known.min() > 3e3 and size < 8e4, "Excel dates", _DAY, 25569),
+        (known.min() > 3e3 and size < 8e4 and (recent or asked), "Excel dates", _DAY, 25569),
         (6.6e5 < size < 7.7e5, "MATLAB date numbers", _DAY, 719529),
         (2.38e6 < size < 2.49e6, "Julian dates", _DAY, 2440587.5),
         (5e7 < size < 5e9, "seconds since 1970", 1.0, 0),

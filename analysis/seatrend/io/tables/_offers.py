@@ -1,6 +1,7 @@
 """What a table offers to choose from: the columns that split it into records, and its stations' places."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -59,5 +60,4 @@ def _station_key(survey: Survey, where: Mapping[str, object], rows: np.ndarray) 
     slots = pd.factorize(survey.times)[0]
     answered = [key for key, _ in answers_in_order(survey, where) if key.role == "station"]
     candidates = (key for key in survey.keys if key.role in ("station", POSITION) and splits(key, survey, rows, slots))
-    unknown = (key for key in survey.keys if key.role is None and splits(key, survey, rows, slots))
-    return next(iter([*answered, *candidates, *unknown, *survey.with_role("station")]), None)
+    return next(chain(answered, candidates, survey.with_role("station")), None)

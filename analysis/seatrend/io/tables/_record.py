@@ -4,6 +4,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import xarray as xr
 
 from seatrend.errors import SeatrendError
 from seatrend.io.tables import _limits
-from seatrend.io.tables._choose import choose, require_one_record
+from seatrend.io.tables._choose import Chosen, choose, require_one_record
 from seatrend.io.tables._grid import find_lattice
 from seatrend.io.tables._keys import BLANK
 from seatrend.io.tables._measures import Measure, Values, labels_of, values_of
@@ -27,46 +28,59 @@ _SAME_PLACE = 0.25  # degrees within which nearly all of a station's samples lie
 
 def record_of(survey: Survey, where: Mapping[str, object], source: str, sheet: str | None) -> xr.Dataset:
     chosen = choose(survey, where)
+    notes = list(survey.table.notes)
+    lattice = find_lattice(survey, chosen.rows)
+    if lattice and not lattice.placed.all():
+        notes.append(f"{np.sum(~lattice.placed):,} row(s) without a latitude or longitude were left out.")
+        chosen = replace(chosen, rows=chosen.rows[lattice.placed])
+        lattice = replace(lattice, cell=lattice.cell[lattice.placed])
     rows = chosen.rows
     slots, times = pd.factorize(survey.times[rows], sort=True)
     axes: dict[str, Any] = {"time": times}
-    shape: tuple[int, ...] = (len(times),)
     attrs: dict[str, Any] = {"source": source, "credit": survey.table.declared.credit}
     if survey.table.declared.synthetic:
         attrs["synthetic"] = 1
-    if lattice := find_lattice(survey, rows):
+    if lattice:
         slots = lattice.slots(slots)
         axes["lat"] = ("lat", lattice.lat, {"units": "degrees_north", "standard_name": "latitude"})
         axes["lon"] = ("lon", lattice.lon, {"units": "degrees_east", "standard_name": "longitude"})
-        shape += (len(lattice.lat), len(lattice.lon))
-        _limits.require_within(math.prod(shape) * len(survey.measures), _limits.MAX_GRID_VALUES, "values on its grid")
+        size = len(times) * len(lattice.lat) * len(lattice.lon) * len(survey.measures)
+        _limits.require_within(size, _limits.MAX_GRID_VALUES, "values on its grid")
     else:
         attrs["changeovers"] = _changeovers(survey, rows)
         attrs["station_lat"], attrs["station_lon"] = position_of(survey, rows) or (None, None)
-    notes = [*survey.table.notes, *require_one_record(survey, chosen, slots, gridded=lattice is not None)]
+    notes += require_one_record(survey, chosen, slots, gridded=lattice is not None)
     record = xr.Dataset(coords=axes, attrs={key: value for key, value in attrs.items() if value is not None})
 
     picked = {key.header: "|".join(key.choices(rows)) for key in chosen.answered} | ({SHEET: sheet} if sheet else {})
     shared = {"source": source} | ({"where": json.dumps(picked, ensure_ascii=False)} if picked else {})
+    return _with_values(with_notes(record, notes), survey, chosen, slots, shared)
+
+
+def _with_values(
+    record: xr.Dataset, survey: Survey, chosen: Chosen, slots: np.ndarray, shared: dict[str, str]
+) -> xr.Dataset:
+    """Add the measurements. ``slots`` are the rows' places on the record's flattened axes."""
+    dims, shape, gridded = tuple(record.sizes), tuple(record.sizes.values()), "lat" in record.dims
     answered = [key.column for key in chosen.answered]
     measures = [measure for measure in survey.measures if measure.column not in answered] or survey.measures
-    found = {measure: values_of(measure, rows, survey.fills, survey.table.declared) for measure in measures}
+    found = {measure: values_of(measure, chosen.rows, survey.fills, survey.table.declared) for measure in measures}
     empty = [measure.name for measure, values in found.items() if np.isnan(values.values).all()]
     if len(empty) == len(measures):
-        raise SeatrendError(f"every value{' in the chosen rows' if where else ''} is missing, in {listing(empty)}.")
+        raise SeatrendError(f"every value{' in the chosen rows' if answered else ''} is missing, in {listing(empty)}.")
     variables, marks = {}, {}
     for measure, values in found.items():
         if measure.name not in empty:
             means, below = _averaged(values, slots, math.prod(shape))
-            variables[measure.name] = (tuple(axes), means.reshape(shape), _attrs(measure, survey, rows) | shared)
-            if below.any() and not lattice:
+            variables[measure.name] = (dims, means.reshape(shape), _attrs(measure, survey, chosen.rows) | shared)
+            if below.any() and not gridded:
                 marks[f"{measure.name}_below_limit"] = ("time", below)
-    notes += _cell_notes(found)
+    notes = _cell_notes(found)
     if empty:
         notes.append(f"Columns without any value were left out: {listing(empty)}.")
     if (sharing := np.bincount(slots)).max() > 1:
         notes.append(
-            f"{sharing[sharing > 1].sum():,} rows that share a time{' and a cell' if lattice else ''} were averaged "
+            f"{sharing[sharing > 1].sum():,} rows that share a time{' and a cell' if gridded else ''} were averaged "
             f"as replicates, into {np.sum(sharing > 1):,} value(s)."
         )
     return with_notes(record.assign(variables).assign_coords(marks), notes)

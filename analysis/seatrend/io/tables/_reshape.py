@@ -1,5 +1,6 @@
 """Year-by-month tables, turned into a row for each month."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -30,35 +31,41 @@ def _month_columns(table: Table) -> dict[int, Column]:
 
 
 def by_month(table: Table) -> Table:
-    """The table with its twelve columns of months stacked; any other table as it is."""
+    """The table with its columns of months, or of years, stacked; any other table as it is."""
+    if table.with_role("month"):
+        years = {int(c.header): c for c in table.columns if re.fullmatch(r"(1[789]|20)\d\d", c.header)}
+        alone = len(years) > 1 and not table.with_role("year") and len(table.with_role("month")[0].labels) < 30
+        return _stacked(table, table.with_role("month")[0], "year", years) if alone else table
     months = _month_columns(table)
-    if not months or table.with_role("month"):
-        return table
     rest = [column for column in table.columns if column not in months.values()]
-    year = next((column for column in table.with_role("year") or rest[:1] if _is_years(column)), None)
+    year = next(filter(_is_years, table.with_role("year") or rest[:1]), None) if months else None
     if year is None:
         return table
+    # The last year may stop early.
+    last = np.flatnonzero(np.array([label.isdecimal() for label in year.labels])[year.codes])[-1]
+    widths = table.widths.copy()
+    widths[last] = max(widths[last], len(table.columns))
+    return _stacked(replace(table, widths=widths), year, "month", months)
+
+
+def _stacked(table: Table, down: Column, role: str, across: dict[int, Column]) -> Table:
+    rest = [column for column in table.columns if column is not down and column not in across.values()]
     # Stations and the like label each month; annual means and totals do not.
-    labels = [c for c in rest if c is not year and (c.role or not any(map(looks_like_number, c.labels)))]
-    summaries = [column.header for column in rest if column is not year and column not in labels]
-    rows, count = len(table.lines), len(months)
-    cells = np.stack([column.labels[column.codes] for column in months.values()], axis=1).ravel()
-    codes, values = pd.factorize(cells)
+    labels = [column for column in rest if column.role or not any(map(looks_like_number, column.labels))]
+    summaries = [column.header for column in rest if column not in labels]
+    rows, count = len(table.lines), len(across)
+    codes, values = pd.factorize(np.stack([column.labels[column.codes] for column in across.values()], axis=1).ravel())
     columns = [
-        replace(year, codes=np.repeat(year.codes, count), role="year"),
-        Column("month", np.array(list(map(str, months)), dtype=object), np.tile(np.arange(count), rows), role="month"),
+        replace(down, codes=np.repeat(down.codes, count), role="year" if role == "month" else "month"),
+        Column(role, np.array(list(map(str, across)), dtype=object), np.tile(np.arange(count), rows), role=role),
         *(replace(column, codes=np.repeat(column.codes, count)) for column in labels),
-        Column(table.declared.value_name, values, codes, next(iter(months.values())).units, "value"),
+        Column(table.declared.value_name, values, codes, next(iter(across.values())).units, "value"),
     ]
-    # The last year may stop early; any other row keeps the number of cells that it has too many or too few.
-    excess = table.widths - len(table.columns)
-    last = np.flatnonzero(np.char.isdecimal(year.labels.astype(str))[year.codes])[-1]
-    excess[last] = max(excess[last], 0)
     note = "The table was read as years by months" + (f", leaving out {listing(summaries)}." if summaries else ".")
     return replace(
         table,
         columns=columns,
         lines=np.repeat(table.lines, count),
-        widths=np.repeat(len(columns) + excess, count),
+        widths=np.repeat(table.widths - len(table.columns) + len(columns), count),
         layout=replace(table.layout, has_header=True),
     ).noting(note)

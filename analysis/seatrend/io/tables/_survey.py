@@ -95,18 +95,26 @@ def survey(
     measured = {column: found for column, found in numbers.items() if _is_measured(column, found, table)}
     measures, ignored = measures_of(measured, table.columns)
     if not measures:
-        headers = listing([column.header for column in table.columns])
-        raise SeatrendError(" ".join([f"it has dates but no column of numbers; its columns are {headers}.", *notes]))
+        others = [f"{c.header} starts with {shortened(c.cell(0), 30)!r}" for c in table.columns if c.role != "time"]
+        raise SeatrendError(f"it has dates but no column of numbers{': ' if others else ''}{listing(others, 6)}.")
     keys = [
         Key.of(column, numbers.get(column))
         for column in table.columns
-        if column.role not in ("time", "lat", "lon", "value", "identifier") and not is_signs(column)
+        if column.role not in ("time", "value", "identifier", *(() if lat is None else ("lat", "lon")))
+        and not is_signs(column)
         if column not in measured or column.role in ("depth", "layer") or _may_be_code(column, numbers[column])
     ]
     if lat is not None and lon is not None:
         keys.append(position_key(lat, lon))
-    keys.sort(key=lambda key: (ROLES.index(key.role) if key.role in ROLES else len(ROLES), key.numbers is not None))
+    keys.sort(key=lambda key: (_turn(key, table), key.numbers is not None))
     return Survey(table.noting(*notes, *ignored), times.values[rows], measures, keys, numbers, fills, lat, lon)
+
+
+def _turn(key: Key, table: Table) -> float:
+    """When a column is asked about. Beside its code, a parameter's label varies with the unit, so follows it."""
+    if key.column in table.with_role("parameter")[1:]:
+        return ROLES.index("unit") + 0.5
+    return ROLES.index(key.role) if key.role in ROLES else len(ROLES)
 
 
 def _role_beside_time(column: Column) -> str | None:
@@ -119,7 +127,9 @@ def _numbers(table: Table, missing: set[str], decimal: str | None) -> tuple[dict
     others = (column for column in table.columns if column.role != "time")
     read = {column: parse_numbers(column.labels, _likely_mark(column), missing) for column in others}
     parsed = {column: numbers for column, numbers in read.items() if is_numeric(column, numbers)}
-    evidence = {column: evidence_in(column.labels) for column in parsed}
+    # Without a comma anywhere, and unless told otherwise, a point can only be a decimal point.
+    plain = decimal is None and not any(re.search(r",|\d\.\d{3}\.", "\n".join(column.labels)) for column in parsed)
+    evidence = {} if plain else {column: evidence_in(column.labels) for column in parsed}
     commas = grouped = False
     for column, own in evidence.items():
         mark = decimal if set(own.doubtful) - own.proven else None
@@ -164,11 +174,21 @@ def _may_be_code(column: Column, numbers: Numbers) -> bool:
 
 def _coordinate(table: Table, numbers: dict[Column, Numbers], role: str) -> np.ndarray | None:
     for column in table.with_role(role):
-        if column in numbers:
-            values = numbers[column].values
-            values = np.where(np.isin(values, table.declared.fills), np.nan, values)
-            words = f"{fold(column.header)} {fold(column.units)}"
-            if re.search(r"\b(lonw|lats|w|s|west|south)\b", words) and not np.any((values < 0) & (values >= -180)):
-                values = -values
-            return np.where(np.abs(values) <= (90 if role == "lat" else 360), values, np.nan)[column.codes]
+        values = numbers[column].values if column in numbers else np.array(list(map(_degrees, column.labels)))
+        values = np.where(np.isin(values, table.declared.fills), np.nan, values)
+        words = f"{fold(column.header)} {fold(column.units)}"
+        if re.search(r"\b(lonw|lats|w|s|west|south)\b", words) and not np.any((values < 0) & (values >= -180)):
+            values = -values
+        values = np.where(np.abs(values) <= (90 if role == "lat" else 360), values, np.nan)
+        if not np.isnan(values).all():
+            return values[column.codes]
     return None
+
+
+def _degrees(cell: str) -> float:
+    """44.5N, or 1°15'30"W."""
+    parts = re.findall(r"\d+(?:[.,]\d+)?", cell)
+    if not 1 <= len(parts) <= 3 or not re.fullmatch(r"(?i)[\d\W_º]*[nsew]?[\d\W_º]*", cell):
+        return np.nan
+    degrees = sum(float(part.replace(",", ".")) / 60**place for place, part in enumerate(parts))
+    return -degrees if re.search(r"(?i)[sw]|^[-−]", cell) else degrees

@@ -15,7 +15,7 @@ from seatrend.io.tables._layout import SPACES, Layout, split_rows
 from seatrend.io.tables._text import Text
 from seatrend.io.tables._words import fold, role_of, split_units
 
-_CELLS_AT_ONCE = 50_000
+_CELLS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +25,6 @@ class Column:
     codes: np.ndarray  # for each row, its place in labels
     units: str = ""
     role: str | None = None
-
-    @classmethod
-    def of(cls, header: str, cells: Iterable[str], role: str | None = None) -> "Column":
-        codes, labels = pd.factorize(np.array(list(cells), dtype=object))
-        return cls(header, labels, codes, role=role)
 
     @property
     def name(self) -> str:
@@ -105,9 +100,9 @@ def read_cells(text: Text, layout: Layout, declared: Declared) -> Table:
     pieces: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in range(width)]
     widths = []
     try:
-        while chunk := list(islice(rows, max(200, _CELLS_AT_ONCE // width))):
-            widths.append(_square(chunk, width))
-            for piece, cells in zip(pieces, np.array(chunk, dtype=object).T, strict=True):
+        while (chunk := _squared(islice(rows, max(200, _CELLS_AT_ONCE // width)), width))[0].size:
+            widths.append(chunk[0])
+            for piece, cells in zip(pieces, chunk[1].T, strict=True):
                 codes, labels = pd.factorize(cells)
                 piece.append((codes.astype(np.int32), labels))
     except csv.Error:
@@ -122,15 +117,19 @@ def read_cells(text: Text, layout: Layout, declared: Declared) -> Table:
     return Table(_distinct(columns), lines, counts, layout, declared, text.notes, cut_short)
 
 
-def _square(chunk: list[list[str]], width: int) -> np.ndarray:
-    """Pad or cut each row to the width, and return how many cells it had, not counting blank ones past the width."""
-    widths = np.fromiter(map(len, chunk), np.int32, len(chunk))
-    for number in np.flatnonzero(widths != width):
-        row = chunk[number]
-        if len(row) > width and not "".join(row[width:]).strip():
-            widths[number] = width
-        chunk[number] = row[:width] + [""] * (width - len(row))
-    return widths
+def _squared(rows: Iterable[list[str]], width: int) -> tuple[np.ndarray, np.ndarray]:
+    """How many cells each row has, not counting blank ones past the width, and the rows padded or cut to the width."""
+    # One flat list: thousands of live lists would keep the garbage collector busy for longer than the parsing takes.
+    cells: list[str] = []
+    widths = []
+    for row in rows:
+        count = len(row)
+        if count != width:
+            count = width if count > width and not "".join(row[width:]).strip() else count
+            row = row[:width] + [""] * (width - count)
+        cells += row
+        widths.append(count)
+    return np.array(widths, np.int32), np.fromiter(cells, object, len(cells)).reshape(-1, width)
 
 
 def _column(layout: Layout, number: int, pieces: list[tuple[np.ndarray, np.ndarray]]) -> Column:

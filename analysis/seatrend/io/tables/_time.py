@@ -1,5 +1,6 @@
 """Which columns hold a table's time, and each row's time."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -49,12 +50,13 @@ def find_times(table: Table, dayfirst: bool | None, time_column: str | None) -> 
             order = table.declared.dayfirst if dayfirst is None else dayfirst
             dates = parse_dates(column.labels, column.header, order)
             return Times(dates.times[column.codes], (column,), dates.notes)
-        return _from_parts(parts) if column is parts.get("year") else _numeric(column, named=True)
+        return _from_parts(parts) if column is parts.get("year") else _numeric(column, named=True, asked=True)
 
     chosen = _choose(written, list(numeric), parts, columns) if time_column is None else named(columns, time_column)
     times = read(chosen) if chosen else None
     if times is None:
-        possible = [c.header for c in columns if c in written or c is parts.get("year") or _numeric(c, named=True)]
+        dated = [*written, parts.get("year")]
+        possible = [c.header for c in columns if c in dated or _numeric(c, named=True, asked=True)]
         raise _no_time(columns, possible, time_column, chosen)
     times = _with_clock(_with_day(times, parts), columns, parts)
     if time_column is None and len(written) > 1:
@@ -132,11 +134,13 @@ def _numbers(column: Column) -> np.ndarray:
     return parse_numbers(column.labels, "," if "," in "".join(column.labels[:20]) else ".").values
 
 
-def _numeric(column: Column, *, named: bool) -> Times | None:
+def _numeric(column: Column, *, named: bool, asked: bool = False) -> Times | None:
+    if any(re.match(r"0\d{5}$", label) for label in column.labels[:1000]):
+        return None  # 030115 is a date in some order, and no count of days
     values = _numbers(column)
     if column.counts[np.isfinite(values)].sum() * 2 < column.counts[column.labels != ""].sum():
         return None
-    dates = numeric_dates(values, column.header, column.units, named=named)
+    dates = numeric_dates(values, column.header, column.units, named=named, asked=asked)
     return Times(dates.times[column.codes], (column,), dates.notes) if dates else None
 
 

@@ -37,7 +37,7 @@ _ROLES = {
     "time": r"(?!.*format ut)(.* )?(dates?|time|datetime|timestamp|datum|fecha|heure|hora|zeit|temps"
     r"|epoch|unix|utc|gmt)( .*)?"
     r"|t|data|period|periode|y{2,4} ?mm( ?dd?)?|yyyyddd|y(ea)?r? ?m(on(th)?)?|ymd|hhmm(ss)?|decy|\w*date(time)?"
-    r"|(dec|decimal|cont|frac|fractional) ?(year|yr)|(year|yr) ?(dec|decimal|frac|fraction)|datenum",
+    r"|(dec|decimal|cont|frac|fractional) ?(year|yr)|(year|yr) ?(dec|decimal|frac|fraction)|datenum|decimal",
     "lat": _OF_SAMPLE + r"((station|site) )?lat(itude|itud)? ?([ns]|north|south|dd|deg.*|dec.*|wgs ?84)?"
     r"|coordonnees .*(max|min) ?y",
     "lon": _OF_SAMPLE + r"((station|site) )?(lon|long|lng|longitude?) ?([ew]|east|west|dd|deg.*|dec.*|wgs ?84)?"
@@ -50,17 +50,19 @@ _ROLES = {
     "unit": r"units?|unites?|unidad|einheit|uom|(result|value|measure) ?units?.*|.*unite de mesure.*|.*measureunitcode",
     "layer": _OF_SAMPLE + r"(layer|niveau|level|couche|stratum|depth (class|category|code|zone))",
     "depth": _OF_SAMPLE + r"(nominal )?(depth|immersion|profondeur|prof|profundidad|tiefe|z|zlev|altitude)"
-    r"( water)?( (m|min|max|meters|metres))?|pres(sure)? dbar",
+    r"( water)?( (m|min|max|meters|metres))?|pres(sure)? dbar|activitydepthheightmeasure measurevalue",
     "value": r"(resultat )?(value|valeur( de la mesure)?|result|measurement|valor|wert|(result ?)?measure ?value)",
     "method": r"(.* )?(method|methode|instrument)" + _LABEL,
     "quality": r"(.* )?(qf|qc|qa|flags?|quality|qualite|qualifier)( .*)?",
     "identifier": r"|id|index|system index|geo|row|unnamed \d+|(.* )?(comments?|commentaires?|remarks?|notes?)"
-    r"|(sample|bottle|cast|cruise|replicate|replicat|rep|duplicate|echantillon)" + _LABEL + "|.*format ut.*",
+    r"|(sample|bottle|cast|cruise|replicate|replicat|rep|duplicate|echantillon)"
+    + _LABEL
+    + "|.*format ut.*|.* unite d immersion",
 }
 _UNIT = re.compile(
     r"(?ix) .*[/%°‰^²³⁻].* | .*[a-z]\ ?-[123]\b.* | deg(ree)?s?([ _.]?\w+)? | \w+\ since\ .* | y{2,4}\b.* | dd\b.*"
     r"| [µμunmkcd]?(m|g|l|s|mol|pa|bar) | psu|pss(-?78)?|ntu|fnu|ftu|ppt|ppm|ppb|utc|gmt|c|k|celsius|kelvin|hpa"
-    r"| percent|days?|years?|mo|hh|mn|met(er|re)s?|counts?|cfs|none|unitless|dimensionless|1|-|[µμunm]g[ _.].*"
+    r"| percent|days?|years?|yr|mo|dy|hr|hh|mn|met(er|re)s?|counts?|cfs|none|unitless|dimensionless|1|-|[µμunm]g[ _.].*"
 )
 
 
