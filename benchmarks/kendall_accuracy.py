@@ -15,7 +15,7 @@ from seatrend.timeaxis import STEPS
 
 CYCLE = 1.5  # amplitude, in deviations of the noise
 RISE = 1.4  # over the whole record, in deviations of the noise: 0.1 a year for 14 years
-MEASURES = ("False positives at 5% (%)", "Mean slope over true slope", "Cover of the 90% limits (%)", "Power (%)")
+MEASURES = ("False positives at 5% (%)", "Median slope over true slope", "Cover of the 90% limits (%)", "Power (%)")
 
 
 def simulate(step: str, years: int, phi: float, missing: float, count: int, rise: float) -> xr.DataArray:
@@ -45,8 +45,15 @@ def measure(step: str, years: int, phi: float, missing: float, count: int, metho
     )
     truth = RISE / years
     covered = (rising["slope_low"] <= truth) & (truth <= rising["slope_high"])
-    measures = 100 * flat["significant"], rising["slope"] / truth, 100 * covered, 100 * rising["significant"]
-    return np.array([values.mean("series") for values in measures])
+    measures = (
+        100 * flat["significant"],
+        rising["slope"].median("series") / truth,
+        100 * covered,
+        100 * rising["significant"],
+    )
+    if count := int(rising["diverged"].sum()):
+        print(f"({step}, {years} years, phi {phi}, {missing:.0%} missing: {count} result(s) flagged as diverged.)")
+    return np.array([values.mean(set(values.dims) & {"series"}) for values in measures])
 
 
 def table(header: list[str], rows: list[list[str]]) -> None:

@@ -200,6 +200,16 @@ def test_a_map_controls_false_discoveries_and_counts_disagreements():
         st.kendall.disagreement(st.mann_kendall(data))
 
 
+def test_a_result_that_spills_to_disk_is_the_same(monkeypatch):
+    data = simulated(40, 9, 0.5, slope=0.2).chunk(pixel=15)
+    expected = st.mann_kendall(data, method="all", seasons=4)
+    monkeypatch.setattr("seatrend.pixelwise.RESULT_BYTES", 100)
+    spilled = st.mann_kendall(data, method="all", seasons=4)
+    assert spilled.season_slope.chunks
+    xr.testing.assert_identical(st.kendall.disagreement(spilled), st.kendall.disagreement(expected))
+    xr.testing.assert_identical(spilled.compute(), expected)
+
+
 def test_constant_and_straight_series():
     constant = st.mann_kendall(dated(np.full(130, 3)), method="all", seasons=4)
     assert (constant.reason == 3).all() and constant.p_value.isnull().all() and "do not vary" in constant.notes

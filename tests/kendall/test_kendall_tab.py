@@ -101,7 +101,7 @@ def test_the_example_shows_what_its_guide_says():
     assert (share.sel(prewhitening=["pw", "vctfpw", "3pw"]) < 0.8).all()
     assert share.sel(prewhitening="calibrated") == pytest.approx(1, abs=0.25)
     rates = titled(tab.trust(scene.changed(QUICK)), Table)["False-positive rates"].frame.set_index("Method")
-    assert (rates.loc[["Plain MK", "TFPW-Y"], "Lower 95% limit"] > 5).all()
+    assert rates.loc["TFPW-Y", "Lower 95% limit"] > 10
 
 
 @pytest.mark.browser

@@ -76,7 +76,7 @@ class Analysis:
             [
                 n == 0,
                 (n < FEWEST_VALUES) | (self.calendar_years[first] == self.calendar_years[last]),
-                np.fmax.reduce(values, axis=1) == np.fmin.reduce(values, axis=1),
+                _range(values) == 0,
             ],
             [NO_DATA, TOO_FEW, CONSTANT],
         ).astype(np.int8)
@@ -101,6 +101,9 @@ class _Block:
         self.analysis, self.values = analysis, values
         self.whitener = Whitener(values, analysis.years, analysis.ak1_level)
         self.median = median(values)
+        # When ak1 nears 1, dividing by 1 - ak1 can give a slope that would cross the data's range many times over.
+        times = analysis.years + 0 * values
+        self.steepest = 3 * _range(values) / _range(times)
         self.shared: Arrays = {"ak1": self.whitener.ak1, "ak1_significant": self.whitener.ak1_significant}
         self._scored: dict[str, tuple[np.ndarray, Scores]] = {}
         self._tested: dict[str, Tested] = {}
@@ -117,6 +120,7 @@ class _Block:
         for name in ("slope", "slope_low", "slope_high", "p_value", "z"):
             year[name] = np.where(failed, np.nan, year[name])
         year |= self._percents(year)
+        year["diverged"] = year["prewhitened"] & (np.abs(year["slope"]) > self.steepest)
         year["intercept"] = median(self.values - year["slope"][:, None] * analysis.years)
         if not analysis.segmented:
             return year
@@ -195,6 +199,10 @@ class _Block:
             limits = sen_limits(series, analysis.years, analysis.seasons, scores.n, reach)
             self._tested[method] = Tested(scores, scores.variance, scores.season_p(), limits)
         return self._tested[method]
+
+
+def _range(values: np.ndarray) -> np.ndarray:
+    return np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
 
 
 def _named(limits: np.ndarray) -> Arrays:

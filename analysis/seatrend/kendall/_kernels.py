@@ -53,7 +53,7 @@ def scores(
                 if t[i] != t[first]:
                     first = i
                 for j in range(np.uint64(first), np.uint64(i)):
-                    within += np.int64(value > x[j]) - np.int64(value < x[j])
+                    within += int(value > x[j]) - int(value < x[j])
             falls, row = sort_counting(keys, order, n)
             in_time, equal = _tie_sums(t, n), _tie_sums(keys[row], n)
             alike = equal

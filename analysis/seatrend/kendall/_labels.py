@@ -25,6 +25,7 @@ _BY_METHOD = {
     "s_variance": ("variance of Kendall's score", "1"),
     "z": ("standardised score", "1"),
     "prewhitened": ("whether the series was prewhitened", "1"),
+    "diverged": ("whether prewhitening gave a slope far steeper than the data allow", "1"),
     "homogeneity_p": ("p-value of the test that the seasons share one trend", "1"),
     "heterogeneous": ("whether the seasons' trends differ", "1"),
     "coarse_resolution": ("whether the resolution ties so many values that p is too small", "1"),
@@ -99,8 +100,8 @@ def refusal(result: xr.Dataset, data: xr.DataArray, analysis: Analysis) -> str |
 def cautions(result: xr.Dataset, data: xr.DataArray, analysis: Analysis) -> list[str]:
     """What a reader of the result should know, a sentence each."""
     series = data.ndim == 1
-    notes = log_note(int(result["lost_to_log"].values.sum()))
-    if (span := round(float(result["span"].values.max()), 1)) < ADVISED_YEARS:
+    notes = log_note(int(result["lost_to_log"].sum()))
+    if (span := round(float(result["span"].max()), 1)) < ADVISED_YEARS:
         notes.append(
             f"The record covers {span:g} years. Collaud Coen et al. (2020) advise great caution under 10 years, and "
             "no long-term trend at all under 8."
@@ -111,11 +112,18 @@ def cautions(result: xr.Dataset, data: xr.DataArray, analysis: Analysis) -> list
             "The first or last year is only partly covered, so a seasonal cycle biases its value. Trim the period to "
             "whole years."
         )
-    if result["coarse_resolution"].values.any():
+    if result["coarse_resolution"].any():
         notes.append(
             f"A resolution of {analysis.resolution:g} ties many different values, which makes p too small and the "
             "limits too narrow. Give the instrument's own resolution, or none."
         )
+    diverged = result["diverged"].sum(result["n"].dims).values
+    notes += [
+        f"{method.upper()} diverged{'' if series else f' at {count:,} pixel(s)'}: its slope is far steeper than the "
+        "data allow, and means nothing."
+        for method, count in zip(analysis.methods, diverged, strict=True)
+        if count
+    ]
     if "below_limit" in data.coords and (count := int(data["below_limit"].values.sum())):
         notes.append(
             f"{count:,} value(s) below the quantification limit are taken at that limit; a limit that changes over "
@@ -124,8 +132,8 @@ def cautions(result: xr.Dataset, data: xr.DataArray, analysis: Analysis) -> list
     calibrated = "calibrated" in analysis.methods
     if calibrated and sum(map(len, analysis.months.values())) < 12:
         notes.append("The calibrated yearly trend uses every month, also those that are in no season.")
-    if calibrated and (swinging := np.count_nonzero(result["slow_swings"].values)):
-        where = "" if series else f"At {swinging:,} of {np.count_nonzero(result['n'].values):,} pixels with data, "
+    if calibrated and (swinging := int(result["slow_swings"].sum())):
+        where = "" if series else f"At {swinging:,} of {int((result['n'] > 0).sum()):,} pixels with data, "
         notes.append(
             f"{where}{'The' if series else 'the'} noise swings more from year to year than its lag-1 autocorrelation "
             "explains, so p is too small and the limits too narrow by any method. Check with a coarser time step."

@@ -52,7 +52,7 @@ def sort_counting(keys: np.ndarray, order: np.ndarray, n: int) -> tuple[int, int
                 jump = np.uint64(keys[row, right] < keys[row, left])
                 taken = left + jump * (right - left)
                 keys[other, out], order[other, out] = keys[row, taken], order[row, taken]
-                inversions += np.int64(jump * (middle - left))
+                inversions += np.int64(jump * (middle - left))  # type: ignore[assignment]
                 left, right, out = left + one - jump, right + jump, out + one
             rest = left if left < middle else right
             while out < end:
@@ -75,9 +75,9 @@ def _select(values: np.ndarray, first: int, last: int, k: int) -> float:
             values[i], values[split] = values[split], value
             split += np.uint64(value < pivot)
         if k < np.int64(split):
-            last = np.int64(split)
+            last = np.int64(split)  # type: ignore[assignment]
         elif np.int64(split) > first:
-            first = np.int64(split)
+            first = np.int64(split)  # type: ignore[assignment]
         else:
             # The pivot is the least value: set its ties aside, or they would never be passed.
             for i in range(np.uint64(first), np.uint64(last)):
@@ -87,7 +87,7 @@ def _select(values: np.ndarray, first: int, last: int, k: int) -> float:
                     split += one
             if k < np.int64(split):
                 break
-            first = np.int64(split)
+            first = np.int64(split)  # type: ignore[assignment]
     return values[k]
 
 

@@ -96,7 +96,8 @@ def mann_kendall(
     if data.ndim == 1 and (refusal := _labels.refusal(result, data, analysis)):
         raise SeatrendError(refusal)
     fdr = fdr and data.ndim > 1
-    p_values = np.moveaxis(result["p_value"].values, -1, 0)
+    # One method at a time: a large map's p-values are on disk.
+    p_values = (result["p_value"].variable[..., k].values for k in range(len(analysis.methods)))
     significant = np.stack([discoveries(p, level) if fdr else p <= level for p in p_values], axis=-1)
     result["significant"] = result["p_value"].dims, significant
     notes = [*analysis.grid.notes, *_labels.cautions(result, data, analysis)]

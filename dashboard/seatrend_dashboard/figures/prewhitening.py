@@ -53,7 +53,7 @@ def methods(
         ("Significant", significant, style.TREND),
         ("Not significant", ~significant, style.DATA),
     ):
-        these = these & ~np.isnan(slope)
+        these = these & ~np.isnan(slope) & ~result["diverged"].values
         look: dict[str, Any] = {"hollow": colour == style.DATA, "hover": list(hover[these]), "colour": colour}
         marks.append(Segments(low[these], rows[these], high[these], rows[these], colour=colour, width=2))
         marks.append(Points(slope[these], rows[these], size[these], label=label, **look))
@@ -131,7 +131,7 @@ def granularity(scan: xr.Dataset) -> Figure:
     p_values: list[Mark] = [Rules(y=[settings_of(scan)["level"]], dash="dotted", label="Significance level")]
     for k, name in enumerate(names):
         one, at = of_method(scan, name), x + 0.06 * (k - (len(names) - 1) / 2)
-        slope, low, high = (one[variable].values for variable in slope_names(scan))
+        slope, low, high = (np.where(one["diverged"], np.nan, one[each]) for each in slope_names(scan))
         marked, colour = one["significant"].values, COLOURS[name]
         slopes += _joined(at, slope, marked, colour, NAMES[name])
         widths += _joined(at, high - low, marked, colour)

@@ -11,7 +11,7 @@ from seatrend.results import notes_of, settings_of
 from seatrend.timeaxis import STEPS, time_grid
 from seatrend_dashboard import settings
 from seatrend_dashboard.blocks import Block, Note, Options, Table, Verdict
-from seatrend_dashboard.controls import Choice, Number, Text
+from seatrend_dashboard.controls import Choice, Control, Number, Text
 from seatrend_dashboard.figures import prewhitening as figures
 from seatrend_dashboard.figures import style
 from seatrend_dashboard.figures.style import Scale
@@ -117,7 +117,7 @@ def _seasons(scene: Scene, step: str | None) -> int | str:
 
 def _common(scene: Scene) -> dict[str, Any]:
     """The options that hold at any time step; those at the library's defaults are left out of recipes."""
-    controls = {
+    controls: dict[str, Control[Any]] = {
         "average": AVERAGE,
         "resolution": RESOLUTION,
         "level": LEVEL,
@@ -341,6 +341,6 @@ PAGE: Page = Page(
         "global",
         {METHOD: "3pw", settings.TRUTH: True},
         "Compare each method's slope with the dashed, planted one: PW, VCTFPW and 3PW fall short of it. Then open "
-        "“Can I trust this?” to see how often Plain MK and TFPW-Y find a trend in such a series when there is none.",
+        "“Can I trust this?” to see how often TFPW-Y finds a trend in such a series when there is none.",
     ),
 )

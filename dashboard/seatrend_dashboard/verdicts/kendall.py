@@ -74,6 +74,8 @@ def headline(result: xr.Dataset, method: str) -> str:
     one, name = of_method(result, method), NAMES[method]
     if one["reason"]:
         return f"No test by {name}: {reason_text(one['reason'])}."
+    if one["diverged"]:
+        return f"No usable result by {name}: its prewhitening diverged."
     slope, low, high = (float(one[name]) for name in slope_names(result))
     limits, test = f"{100 * settings_of(result)['confidence']:g}% limits", f"{name}, {p_text(float(one['p_value']))}"
     units = slope_units(result)
@@ -194,13 +196,14 @@ def trust_table(rates: xr.Dataset) -> pd.DataFrame:
 
 def map_text(result: xr.Dataset, method: str) -> str:
     one, settings = of_method(result, method), settings_of(result)
-    tested, marked, s = int((one["reason"].values == 0).sum()), one["significant"].values, one["s"].values
+    tested, marked = int((one["reason"] == 0).sum()), int(one["significant"].sum())
+    rising = int((one["significant"] & (one["s"] > 0)).sum())
     if not tested:
         return f"{NAMES[method]}: no pixel has enough values to test."
     rule = f"{'a false-discovery rate' if settings['fdr'] else 'a level'} of {100 * settings['level']:g}%"
     return (
-        f"{NAMES[method]}: {marked.sum():,} of {tested:,} pixels ({marked.sum() / tested:.0%}) have a significant "
-        f"trend at {rule}; {(marked & (s > 0)).sum():,} rise and {(marked & (s < 0)).sum():,} fall."
+        f"{NAMES[method]}: {marked:,} of {tested:,} pixels ({marked / tested:.0%}) have a significant "
+        f"trend at {rule}; {rising:,} rise and {marked - rising:,} fall."
     )
 
 
