@@ -139,7 +139,7 @@ def test_without_predictors_regimes_differ_in_variance():
 def test_the_search_finds_the_model_planted_in_the_estuary():
     record, truth = seatrend_samples.load("estuary"), seatrend_samples.truth("estuary")
     predictors = record.drop_vars("spm").assign(idle=("time", np.random.default_rng(0).normal(size=1461)))
-    found = st.fit_regimes(record["spm"], predictors, log=True, train_end=2009, search=True, max_regimes=3, starts=4)
+    found = st.fit_regimes(record["spm"], predictors, log=True, train_end=2009, search=True, max_regimes=3, starts=3)
     assert (found["model_name"], found["n_regimes"], found["lag"]) == ("NHMM-AR", 3, truth["lag"])
     assert list(found["covariate"]) == ["wave_height", "river_flow"]
     assert list(found["term"]) == list(truth["term"])

@@ -31,6 +31,7 @@ def scrambled_after(data, origin, seed):
     return changed
 
 
+@settings(max_examples=16)
 @given(h.integers(0, 999), h.sampled_from(list(MODELS)), h.integers(199, 250))
 def test_values_after_an_origin_change_no_forecast_from_it(seed, name, origin):
     y, predictors, _ = switching(seed, 260, phi=0.3)

@@ -87,7 +87,7 @@ def test_padilla_bay_runs_and_the_verdict_admits_that_regimes_lose(shared):
 
 def test_the_seine_runs_with_salinity_from_another_record(shared):
     kd490, salinity = (str(shared / "data/grids/seine" / name) for name in ("kd490.nc", "salinity.nc"))
-    changes = {settings.RECORD: (kd490,), inputs.PREDICTORS: ("so in salinity.nc",), inputs.N_MODES: 2}
+    changes = {inputs.PREDICTORS: ("so in salinity.nc",), inputs.N_MODES: 2}
     scene = make_scene(kd490, salinity, changes=changes | {inputs.N_REGIMES: 2})
     blocks = blocks_of(PAGE, scene)
     shown = titled(blocks)

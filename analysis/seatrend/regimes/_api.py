@@ -168,7 +168,8 @@ def search_regimes(
     for lag in lags:
         _check_count("lag", lag)
     prepared = _prepare(y, predictors, settings)
-    options = {name: settings[name] for name in _SEARCHING} | {"lags": sorted(set(lags)), "subsets": subsets}
+    options = {name: settings[name] for name in _SEARCHING}
+    options.update(lags=sorted(set(lags)), subsets=subsets)
     tables = _each(lambda inputs: search_series(inputs, **options)[0], prepared.series, 0.1, 1)
     return _finish(by_mode(tables) if prepared.modes else tables[0], prepared, "regime search", settings)
 

@@ -51,9 +51,9 @@ def load_values(data: xr.DataArray, rows: slice = slice(None), steps: int = 0) -
         )
     area = np.ones(scene.shape)
     if "lat" in scene.coords:
-        area = np.cos(np.deg2rad(scene["lat"].variable.astype(float))).set_dims(scene.sizes).transpose(*scene.dims)
+        area = np.cos(np.deg2rad(scene["lat"].variable.set_dims(scene.sizes).values.astype(float)))
     values = np.array(np.moveaxis(cube.values, cube.dims.index("time"), 0), dtype=float, order="C")
-    return values.reshape(len(values), -1), np.maximum(np.asarray(area).ravel(), 1e-6)
+    return values.reshape(len(values), -1), np.maximum(area.ravel(), 1e-6)
 
 
 def decompose(

@@ -25,7 +25,7 @@ def by_mode(results: Sequence[xr.Dataset]) -> xr.Dataset:
         bare, "mode", data_vars="all", coords="minimal", compat="override", join="outer", fill_value=fills
     )
     for name in labels:
-        known = {}
+        known: dict[str, str] = {}
         for label in (result[name] for result in results if name in result.coords):
             known |= label.to_series().to_dict()
         # An outer join sorts the labels; terms read best in the order of the regression.

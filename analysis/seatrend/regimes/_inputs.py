@@ -172,7 +172,9 @@ def _align(
     if area is not None:
         years = (times[first:last] - times[first]) / np.timedelta64(1, "D") / 365.25
         modes = decompose(values, area, years, n_train=split, n_modes=1, detrend=detrend, name=name)
-        notes.append(f"{name} enters by its first EOF, which holds {modes.fraction[0]:.0%} of its training variance.")
+        notes.append(
+            f"The predictor {name} enters by its first EOF ({modes.fraction[0]:.0%} of its training variance)."
+        )
         notes += _mode_notes(name, modes, 1)
         values = modes.coefficients
 
@@ -180,7 +182,7 @@ def _align(
     rows, size = periods[known] - index[0], index[-1] - index[0] + 1
     counts = np.bincount(rows, minlength=size)
     if counts.max() > 1:
-        notes.append(f"{name} was averaged into {step.plural}.")
+        notes.append(f"The predictor {name} was averaged into {step.plural}.")
     means = np.bincount(rows, values[known, 0], size) / np.where(counts, counts, np.nan)
     return means[index - index[0]], units
 
@@ -201,8 +203,8 @@ def _check_cover(
             )
     if lost := int((observed & ~known).sum()):
         notes.append(
-            f"{predictor.name} is missing on {lost:,} of the {observed.sum():,} observed {grid.step.plural}, "
-            "which are neither fitted nor scored."
+            f"The predictor {predictor.name} is missing on {lost:,} of the {observed.sum():,} observed "
+            f"{grid.step.plural}, which are neither fitted nor scored."
         )
 
 

@@ -12,6 +12,9 @@ from seatrend.regimes._model import Design, Model, Parameters
 
 Entry = tuple[Any, Any, dict[str, str]]
 
+# CF gives salinity in 1e-3; "per 1e-3" would read as a thousandth of its unit.
+_DIMENSIONLESS = ("", "1", "1e-3", "0.001")
+
 
 def entry(dims: Any, values: Any, long_name: str, units: str = "1") -> Entry:
     return dims, values, {"long_name": long_name, "units": units}
@@ -76,7 +79,11 @@ def fit_series(
         **_forecasts(design, design.forecast(best, whole, leads=leads, level=level), level),
     }
     regimes, response = np.arange(1, model.n_regimes + 1), units or "response unit"
-    term_units = [units, *(f"{response} per {'unit' if unit in ('', '1') else unit}" for unit in inputs.x_units), "1"]
+    term_units = [
+        units,
+        *(f"{response} per {'unit' if unit in _DIMENSIONLESS else unit}" for unit in inputs.x_units),
+        "1",
+    ]
     coords: dict[str, Any] = {
         "time": inputs.times[:n],
         "lead": lead_coordinate(inputs, leads),
@@ -140,7 +147,8 @@ def _forecasts(design: Design, moments: np.ndarray, level: float) -> dict[str, E
 def _transition_curves(design: Design, best: Parameters, moves: np.ndarray, points: int = 41) -> dict[str, Entry]:
     """Transition probabilities through time, and as each covariate alone crosses its training range (Figure 6)."""
     chosen, count = design.covariates, len(design.covariates)
-    levels = np.linspace(*np.quantile(design.x[design.rows][:, chosen], [0.01, 0.99], axis=0), points).T
+    low, high = np.quantile(design.x[design.rows][:, chosen], [0.01, 0.99], axis=0)
+    levels = np.linspace(low, high, points).T
     covariates = (levels[:, :, None] * np.eye(count)[:, None]).reshape(-1, count)
     curves = best.moves(design.features_of(covariates)).reshape(count, points, *best.constant.shape)
     values, pair = levels * design.x_sd[chosen, None] + design.x_mean[chosen, None], ("regime", "next_regime")

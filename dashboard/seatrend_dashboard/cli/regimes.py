@@ -95,7 +95,8 @@ def _predictors(
             other = open_record([path])
             note(notes_of(other))
             data = st.variable(other, variable)
-            data = data.rename(predictor_name(str(data.name), path, [*record, *(x.name for x in named.values())]))
+            taken = {*map(str, record), *(str(earlier.name) for earlier in named.values())}
+            data = data.rename(predictor_name(str(data.name), path, taken))
         else:
             data = one_sensor(keep_sensors(st.variable(record, variable), source.sensor), source.sensor, log=False)
             if data.name == response:

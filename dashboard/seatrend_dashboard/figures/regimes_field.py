@@ -53,8 +53,9 @@ def explained(result: xr.Dataset, *, lead: int = 1) -> Figure:
         f"Held by the {counted(result.sizes['mode'], 'mode')} in training": (100 * result["eof_evar"], evar_scale()),
     }
     charts = [map_chart(values, scale, title=title, height=_HEIGHT) for title, (values, scale) in maps.items()]
+    ahead = counted(lead, steps_of(result).removesuffix("s"))
     caption = (
-        f"Held-out forecasts at a lead of {lead} ({steps_of(result)}), scored against observed values only. "
+        f"Held-out forecasts {ahead} ahead, scored against observed values only. "
         "Figures in the titles pool the field by area. Values below zero take the colour of zero."
     )
     return Figure("Explained variance maps", charts, caption, columns=2)
