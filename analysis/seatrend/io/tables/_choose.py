@@ -24,7 +24,7 @@ _FEW = 12
 @dataclass(frozen=True)
 class Chosen:
     rows: np.ndarray
-    answered: tuple[Key, ...]
+    answered: dict[Key, object]
 
 
 def key_named(survey: Survey, name: str) -> Key:
@@ -54,7 +54,7 @@ def choose(survey: Survey, where: Mapping[str, object]) -> Chosen:
             among = "" if len(rows) == len(survey.times) else " among those chosen"
             raise _question(f"no row{among} has {key.header} = {wanted}", key, rows)
         rows = kept
-    return Chosen(rows, tuple(key for key, _ in answers))
+    return Chosen(rows, dict(answers))
 
 
 def _question(found: str, key: Key, rows: np.ndarray) -> Question:

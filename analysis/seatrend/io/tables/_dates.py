@@ -38,7 +38,8 @@ def compose(year: np.ndarray, month: np.ndarray | int = 1, day: np.ndarray | int
     year, month, day = parts = np.array(np.broadcast_arrays(year, month, day), dtype=float)
     valid = (parts == np.round(parts)).all(axis=0) & (year >= FIRST_YEAR) & (year <= LAST_YEAR)
     valid &= (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("M8[M]")
+    year, month = np.where(valid, year, 1970), np.where(valid, month, 1)
+    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("M8[M]")
     days = months + np.where(valid, day - 1, 0).astype(np.int64).astype("m8[D]")
     return np.where(valid & (days.astype("M8[M]") == months), days.astype("M8[ns]"), NAT)
 

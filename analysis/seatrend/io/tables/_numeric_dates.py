@@ -18,6 +18,7 @@ def numeric_dates(values: np.ndarray, header: str, units: str, *, named: bool, a
     Almost any number is a count of days or seconds, so those are tried only if the column is ``named`` as time, and
     Excel dates that would be unlikely only if the column was ``asked`` for.
     """
+    values = np.where(np.abs(values) < 1e15, values, np.nan)
     known = values[np.isfinite(values)]
     if not known.size:
         return None

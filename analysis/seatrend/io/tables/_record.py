@@ -52,7 +52,11 @@ def record_of(survey: Survey, where: Mapping[str, object], source: str, sheet: s
     notes += require_one_record(survey, chosen, slots, gridded=lattice is not None)
     record = xr.Dataset(coords=axes, attrs={key: value for key, value in attrs.items() if value is not None})
 
-    picked = {key.header: "|".join(key.choices(rows)) for key in chosen.answered} | ({SHEET: sheet} if sheet else {})
+    # One value is named as the file spells it; a range stays as it was asked for, whichever values fall in it.
+    picked = {SHEET: sheet} if sheet else {}
+    for key, wanted in chosen.answered.items():
+        labels = key.labels[key.present(rows)]
+        picked[key.header] = labels[0] if len(labels) == 1 else str(wanted)
     shared = {"source": source} | ({"where": json.dumps(picked, ensure_ascii=False)} if picked else {})
     return _with_values(with_notes(record, notes), survey, chosen, slots, shared)
 

@@ -30,7 +30,7 @@ def dated_rows(table: Table, times: Times) -> tuple[Table, np.ndarray]:
     lost = [row for row in other if filled[row] > 1 and (row < rows[-1] or has_digit[times.columns[0].codes[row]])]
     if len(lost) > max(1, _MOST_UNDATED * len(rows)):
         raise SeatrendError(
-            f"{len(lost):,} rows have no valid date in the column {header}, the first {_shown(table, lost[0])}. "
+            f"{len(lost):,} rows have no valid date in the column {header}, the first {_shown(table, int(lost[0]))}. "
             "Correct them, or name another column with --time-column."
         )
     ends_in_part_of_a_date = bool(footer.size) and has_digit[times.columns[0].codes[-1]]

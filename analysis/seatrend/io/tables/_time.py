@@ -120,7 +120,7 @@ def _choose(
 
 def _same_years(dates: Column, years: Column) -> bool:
     rows = range(0, len(dates.codes), max(1, len(dates.codes) // 200))
-    return np.mean([years.cell(row)[-2:] in dates.cell(row) for row in rows]) > 0.97
+    return sum(years.cell(row)[-2:] in dates.cell(row) for row in rows) > 0.97 * len(rows)
 
 
 def _share(column: Column, test: Callable[[str], object]) -> float:
@@ -187,7 +187,8 @@ def _from_parts(parts: dict[str, Column]) -> Times | None:
     year = _part_values(parts["year"])
     if np.any(year % 1 > 0) and "month" not in parts:
         return _numeric(parts["year"], named=True)
-    notes = (CENTURY_NOTE,) if np.any(year < 100) else ()
+    used: list[str]
+    notes: tuple[str, ...] = (CENTURY_NOTE,) if np.any(year < 100) else ()
     if notes and not all(len(label) == 2 for label in parts["year"].labels if label.isdigit()) and len(parts) == 1:
         return None  # years 1, 2, 3 of a study
     year = full_year(np.floor(year))
