@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import xarray as xr
-from statsmodels.tsa.seasonal import STL
+from statsmodels.tsa.seasonal import STL, DecomposeResult
 
 import seatrend as st
 from timing import SHARED, Row, seconds, show
@@ -13,10 +13,10 @@ from timing import SHARED, Row, seconds, show
 PEER_PIXELS = 1500
 
 
-def peer_fit(values: np.ndarray, s: int, t: int, s_degree: int, t_degree: int, robust: bool) -> np.ndarray:
+def peer_fit(values: np.ndarray, s: int, t: int, s_degree: int, t_degree: int, robust: bool) -> DecomposeResult:
     jumps = {"seasonal_jump": math.ceil(s / 10), "trend_jump": math.ceil(t / 10), "low_pass_jump": 2}
     model = STL(values, 12, s, t, 13, s_degree, t_degree, t_degree, robust, **jumps)
-    return model.fit(*((1, 15) if robust else (2, 0))).resid
+    return model.fit(*((1, 15) if robust else (2, 0)))
 
 
 def tuning(robust: bool) -> Row:
@@ -31,7 +31,9 @@ def tuning(robust: bool) -> Row:
         for t_degree in (0, 1)
     ]
     ours = seconds(lambda: st.tune_stl(series, robust=robust), 5)
-    peer = seconds(lambda: min(np.mean(peer_fit(values, *model, robust) ** 2) for model in grid), 1 if robust else 3)
+    peer = seconds(
+        lambda: min(np.mean(peer_fit(values, *model, robust).resid ** 2) for model in grid), 1 if robust else 3
+    )
     return Row(f"stl.fit, 117 months, {'robust' if robust else 'plain'}", ours, "statsmodels loop", peer, 16)
 
 
@@ -44,12 +46,14 @@ def maps() -> list[Row]:
     months = np.arange(cube.sizes["time"])
 
     def loop(robust: bool, shares: bool) -> None:
+        kept = []
         for values in sample:
             valid = np.isfinite(values)
             filled = np.interp(months, months[valid], values[valid])
-            remainder = peer_fit(filled, 11, 21, 0, 1, robust)
-            if shares:
-                np.percentile([filled, remainder, remainder, remainder], [25, 75], axis=1)
+            fit = peer_fit(filled, 11, 21, 0, 1, robust)
+            parts = [filled, fit.seasonal, fit.trend, fit.resid]
+            kept.append(np.percentile(parts, [25, 75], axis=1) if shares else parts)
+        np.array(kept)
 
     rows = []
     for what, robust, components in [("STL", False, True), ("Robust STL", True, True), ("STL share", False, False)]:
