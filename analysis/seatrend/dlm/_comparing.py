@@ -99,5 +99,5 @@ def _comparable(one: xr.Dataset, other: xr.Dataset) -> bool:
         season = settings["harmonics"] if settings["season"] == "harmonic" else "factor"
         return result.attrs["logarithm"], settings["step"], season
 
-    values = (result.variables["observed"].values for result in (one, other))
-    return form(one) == form(other) and np.array_equal(*values, equal_nan=True)
+    mine, theirs = (result.variables["observed"].values for result in (one, other))
+    return form(one) == form(other) and np.array_equal(mine, theirs, equal_nan=True)

@@ -23,8 +23,10 @@ DEGENERATE = (
     "so V and the bands are not to be trusted. Try a coarser step or other harmonics, and look for smoothed, "
     "interpolated or tied values."
 )
-_BY_MODEL = ("observation_variance", "contribution_low", "contribution_high", "mean_slope", "mean_slope_se")
-_BY_MODEL += ("loglik", "aic", "n_parameters", "degenerate")
+_BY_MODEL = (
+    *("observation_variance", "contribution_low", "contribution_high", "mean_slope", "mean_slope_se"),
+    *("loglik", "aic", "n_parameters", "degenerate"),
+)
 _MAPPED = (*_BY_MODEL, "slope_variance", "seasonal_variance", "p_value", "structural_share", "n_samples", "n_models")
 _MAPPED_STATES = ("level", "level_se", "slope", "slope_se", "seasonal", "seasonal_se", "outlier", "shift")
 
@@ -98,7 +100,7 @@ def fit_dlm(
     return result.assign(diagnose(result).data_vars) if diagnostics else result
 
 
-def _joined(result: xr.Dataset, more: Mapping[str, xr.Variable]) -> xr.Dataset:
+def _joined(result: xr.Dataset, more: Mapping[Any, xr.Variable]) -> xr.Dataset:
     # Dataset.assign copies and aligns each of some seventy variables several times, which takes longer than the fit.
     return result._replace_with_new_dims({**more, **result.variables})
 
@@ -219,7 +221,7 @@ def _piled(values: np.ndarray, logarithm: str) -> np.ndarray:
 
 
 def _series_notes(data: xr.DataArray, values: np.ndarray, logarithm: str) -> list[str]:
-    notes, flagged = log_note(np.count_nonzero(values <= 0) if logarithm else 0), _flagged(data)
+    notes, flagged = log_note(int(np.sum(values <= 0)) if logarithm else 0), _flagged(data)
     if flagged.any():
         notes.append(f"{flagged.sum():,} value(s) below a quantification limit are fitted at it, which lowers V.")
     elif (piled := values[_piled(values, logarithm)]).size:

@@ -143,6 +143,6 @@ def nearest_sample(result: xr.Dataset, time: np.datetime64, value: float) -> np.
     times, values = column(result, "time")[np.isfinite(values)], values[np.isfinite(values)]
     if result.attrs["logarithm"]:
         values, value = np.log(values), np.log(max(value, values.min()))
-    across = (times - np.datetime64(time, "ns")) / np.ptp(times)
+    across = (times - time) / np.ptp(times)
     # The plot is wider than it is tall, and is zoomed in time more often than in value.
     return times[np.argmin(np.hypot(6 * across, (values - value) / np.ptp(values)))]

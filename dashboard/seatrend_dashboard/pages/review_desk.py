@@ -104,7 +104,7 @@ def queue(scene: Scene) -> list[Block]:
     result, record = state.fit(scene), state.recorder(scene)
     found = scene.cached(st.dlm.suggestions, result, most=QUEUE_LENGTH)
     if found.empty:
-        return [Heading("Suggestions"), Note("The model suggests nothing more.")]
+        return [Heading("Suggestions"), Note(verdicts.still_suggested(result))]
     shown, units = list(found.head(QUEUE_LENGTH).itertuples()), change_units(result)
     frame = pd.DataFrame(
         {

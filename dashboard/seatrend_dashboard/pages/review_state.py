@@ -13,6 +13,7 @@ import seatrend as st
 from seatrend.timeaxis import parse_date
 from seatrend_dashboard import settings
 from seatrend_dashboard.controls import Changes, Choice, Stored, Switch, Text
+from seatrend_dashboard.pages.base import Unsuitable
 from seatrend_dashboard.scene import Scene
 
 if TYPE_CHECKING:
@@ -122,7 +123,11 @@ def options(scene: Scene) -> dict[str, Any]:
 
 
 def fit(scene: Scene, **changed: Any) -> xr.Dataset:
-    return scene.cached(st.fit_dlm, scene.series, **(options(scene) | changed), diagnostics=False)
+    series, chosen = scene.series, options(scene) | changed
+    try:
+        return scene.cached(st.fit_dlm, series, **chosen, diagnostics=False)
+    except st.SeatrendError as error:
+        raise Unsuitable(str(error), "station") from error
 
 
 def desk(scene: Scene) -> Callable[[], Review]:

@@ -83,6 +83,8 @@ def headline(result: xr.Dataset) -> str:
 
 def still_suggested(result: xr.Dataset) -> str:
     outliers, shifts = (int(result.variables[f"suggested_{name}"].values.sum()) for name in ("outlier", "shift"))
+    if figure(result, "degenerate"):
+        return "No outlier or shift can be judged against it."
     if not outliers and not shifts:
         return "The model suggests nothing more."
     return f"The model suggests {counted(outliers, 'outlier')} and {counted(shifts, 'shift')}."
