@@ -58,3 +58,7 @@ def test_bad_input_gets_one_line(cli, flags, message):
     done = cli("trend", "sample:el-nino", *flags)
     assert done.status == 2
     assert message in done.err.splitlines()[-1]
+
+
+def test_noise_that_the_model_misses_is_warned_of(cli):
+    assert "interval may be too narrow" in cli("trend", "sample:mauna-loa").err

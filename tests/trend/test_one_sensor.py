@@ -193,6 +193,7 @@ def test_a_bad_pixel_gets_a_reason_and_the_map_is_written(estimator, tmp_path):
     ("change", "options", "message"),
     [
         (lambda x: x[:7], {}, "7 months from 1998-01 to 1998-07; a seasonal trend needs at least 24"),
+        (lambda x: x[:1], {}, "one time only"),
         (lambda x: x[:1], {"harmonics": 0}, "too few values"),
         (lambda x: x[:7], {"harmonics": 0}, "too few values"),
         (lambda x: 0 * x + 0.3, {}, "is constant"),

@@ -115,9 +115,9 @@ def fit_cochrane_orcutt(
         for a in range(values.shape[1]):
             rows -= not np.isnan(phi[pixel, a])
         # As in any least-squares fit, the variance is over the rows less the terms.
-        inflation = rows / max(rows - terms, 1)
-        store(factor, columns, inflation, coef[pixel], cov[pixel])
+        scale = rows / max(rows - terms, 1)
+        store(factor, columns, scale, coef[pixel], cov[pixel])
         for a in range(values.shape[1]):
-            sigma[pixel, a] *= np.sqrt(inflation)
+            sigma[pixel, a] *= np.sqrt(scale)
         for j in range(terms):
             df[pixel, columns[j]] = np.inf

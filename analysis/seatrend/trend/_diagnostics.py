@@ -20,8 +20,8 @@ def check_noise(result: xr.Dataset) -> xr.Dataset:
     if "fit" not in result:
         raise SeatrendError("The result has no curves to check. Fit one place, or pass curves=True.")
     settings, observed = settings_of(result), result["observed"]
-    residuals = np.log(observed / result["fit"]) if settings["log"] else observed - result["fit"]
-    values = residuals.transpose(..., "time").values
+    measured, fitted = (curve.transpose(..., "time").values for curve in (observed, result["fit"]))
+    values = np.log(measured / fitted) if settings["log"] else measured - fitted
     innovations = values[..., 1:] - result["phi"].values[..., None] * values[..., :-1]
     valid = ~np.isnan(innovations)
     innovations = np.where(valid, innovations, 0.0)

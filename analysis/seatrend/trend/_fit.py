@@ -155,6 +155,9 @@ def _require_length(data: xr.DataArray, grid: TimeGrid, alive: np.ndarray, harmo
     times = grid.times[alive.any(axis=0)]
     least = int(LEAST_YEARS * grid.step.per_year)
     if harmonics and 0 < len(times) < least:
+        if len(times) == 1:
+            day = times[0].astype("M8[D]")
+            raise SeatrendError(f"{name_of(data)} has one time only, {day}; a trend needs {LEAST_YEARS} years of them.")
         raise SeatrendError(
             f"{name_of(data)} has {len(times)} {grid.step.plural} {span_text(times)}; a seasonal trend needs at least "
             f"{least}. Widen --start and --end."

@@ -133,7 +133,9 @@ def cautions(result: xr.Dataset, data: xr.DataArray, model: Model) -> list[str]:
                 notes.append(f"The {words} {what} cannot be told from the other terms{at} and is not reported.")
     for place, sensor in enumerate(result["sensor"].values if "sensor" in result.dims else ()):
         one = result.isel(sensor=place)
-        if (at := where(~one["sensor_used"])) is not None:
+        if not model.alive[place].any():
+            notes.append(f"{sensor} is left out: it has no values in this period.")
+        elif (at := where(~one["sensor_used"])) is not None:
             notes.append(
                 f"{sensor} is left out{at}: it lacks over {model.max_missing:.0%} of its {model.grid.step.plural} "
                 f"or has under {LEAST_PER_SENSOR} values."

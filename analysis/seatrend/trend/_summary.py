@@ -1,5 +1,6 @@
 """What a trend map says as a whole (Saulquin et al. 2013, Table 2)."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from seatrend.errors import SeatrendError
 from seatrend.selection import _in_box, _in_polygon
 
-_STATISTICS = {
+_STATISTICS: dict[str, tuple[str, Callable[..., Any]]] = {
     "median": ("median", np.median),
     "minimum": ("least", np.min),
     "maximum": ("greatest", np.max),

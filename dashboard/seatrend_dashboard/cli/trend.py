@@ -61,7 +61,7 @@ def trend(
     """
     from seatrend.results import notes_of
     from seatrend_dashboard.records import ALIGNED
-    from seatrend_dashboard.verdicts.trend import parse_known_shifts
+    from seatrend_dashboard.verdicts.trend import noise_warning, parse_known_shifts
 
     options["known_shifts"] = parse_known_shifts(known_shifts)
     record = source.record()
@@ -69,6 +69,8 @@ def trend(
     note(line for line in notes_of(data) if line not in notes_of(record))
     options["covariates"] = _covariates(covariates, source, record)
     result = st.fit_trend(data, **options)
+    if "fit" in result and not result["slope"].ndim:
+        note(filter(None, [noise_warning(st.trend.check_noise(result))]))
     if output.json:
         text = ""
     elif result["slope"].ndim:

@@ -7,6 +7,7 @@ import seatrend as st
 from seatrend.results import notes_of
 from seatrend.sensors import sensor_names
 from seatrend_dashboard.blocks import Block, Button, Buttons, Facts, Note, Options, Table, Verdict
+from seatrend_dashboard.controls import Changes
 from seatrend_dashboard.figures import trends as figures
 from seatrend_dashboard.pages import trends_maps as maps
 from seatrend_dashboard.pages import trends_model as model
@@ -16,7 +17,7 @@ from seatrend_dashboard.verdicts import trend as verdicts
 
 
 def choices(scene: Scene) -> list[Block]:
-    names, covariates, steps = sensor_names(scene.variable), model.covariate_choices(scene), model.step_choices(scene)
+    names, covariates, steps = model.sensor_choices(scene), model.covariate_choices(scene), model.step_choices(scene)
     kept = tuple(model.sensors(scene))
     return [
         Options(model.SENSORS, choices={name: name for name in names}, value=kept, visible=bool(names)),
@@ -40,7 +41,7 @@ def advice(scene: Scene) -> list[Block]:
     try:
         model.result(scene)
     except st.SeatrendError:
-        lenient = {model.MAX_MISSING: 1.0}
+        lenient: Changes = {model.MAX_MISSING: 1.0}
         try:
             model.result(scene.changed(lenient))
         except st.SeatrendError:
@@ -56,6 +57,11 @@ def advice(scene: Scene) -> list[Block]:
         )
         return [Buttons([Button(label, {model.STEPS: dates}, "A change of instrument can pass for a trend.")])]
     return []
+
+
+def doubt(scene: Scene) -> list[Block]:
+    text = verdicts.noise_warning(scene.cached(st.trend.check_noise, model.result(scene)))
+    return [Note(text, "warning")] if text else []
 
 
 def _planted(scene: Scene, result: xr.Dataset) -> xr.DataArray | None:
@@ -127,6 +133,7 @@ PAGE = Page(
             maps.pickers,
         ),
         Live(main_figure),
+        doubt,
         terms,
         Fold("Check the model", checks),
         maps.statistics,

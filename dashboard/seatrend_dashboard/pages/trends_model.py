@@ -1,6 +1,7 @@
 """The Trends tab's controls, and the fit that they ask for."""
 
 import re
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -71,7 +72,7 @@ KNOWN_SHIFTS = Text(
     "trends.known_shifts",
     "Known shifts",
     "",
-    "From intercalibration, as SENSOR=SHIFT,ERROR in the fitted scale: MERIS=0.05,0.02. Separate several with ;",
+    "Against the first sensor in use, as SENSOR=SHIFT,ERROR in the fitted scale: MERIS=0.05,0.02; OLCI=-0.1,0.03",
 )
 _PLAIN: dict[str, Any] = {
     "estimator": ESTIMATOR,
@@ -83,9 +84,19 @@ _PLAIN: dict[str, Any] = {
 _OTHER_RECORD = "record:"
 
 
+def sensor_choices(scene: Scene) -> list[str]:
+    """The sensors that were flying in the period."""
+    data = scene.sensor_cube
+    if "sensor" not in data.dims or "sensor_start" not in data.coords:
+        return sensor_names(data)
+    first, last = data["time"].values[[0, -1]]
+    flying = (data["sensor_start"].values <= last) & (data["sensor_end"].values >= first)
+    return list(compress(sensor_names(data), flying)) or sensor_names(data)
+
+
 def sensors(scene: Scene) -> list[str]:
     """The sensors in use: all of them until some are picked."""
-    names = sensor_names(scene.variable)
+    names = sensor_choices(scene)
     return [name for name in names if name in scene[SENSORS]] or names
 
 
@@ -111,8 +122,9 @@ def changeovers(scene: Scene) -> dict[str, str]:
 
 def step_choices(scene: Scene) -> dict[str, str]:
     missions = st.trend.mission_steps(cube(scene)["time"].values)
-    own = {date: f"{label} (this record)" for date, label in changeovers(scene).items()}
-    return own | {month: f"{month} {name}" for name, month in missions.items()}
+    own = changeovers(scene)
+    # A merged product may take a mission in later than its launch, so the record's own dates come first.
+    return own | {month: f"{month} {name}{' (mission)' * bool(own)}" for name, month in missions.items()}
 
 
 def steps(scene: Scene) -> list[str]:

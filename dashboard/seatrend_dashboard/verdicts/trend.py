@@ -102,6 +102,8 @@ def map_sentence(summary: xr.Dataset) -> str:
     if not pixels:
         return "No pixel could be fitted."
     test = "a false-discovery rate of" if settings["fdr"] else "an uncorrected level of"
+    if not summary["significant"]:
+        return f"None of the {pixels:,} pixels has a significant trend at {test} {100 * settings['level']:g}%."
     return (
         f"{int(summary['significant']):,} of {pixels:,} pixels ({float(summary['share_significant']):.0%}) have a "
         f"significant trend at {test} {100 * settings['level']:g}%: {int(summary['rising']):,} rising and "
@@ -251,6 +253,11 @@ def noise_sentence(check: xr.Dataset) -> str:
         f"The noise{whose} has memory that φ does not capture ({p_text(p_values[worst])}), so the interval may be too "
         "narrow. Try a covariate such as a climate index, a coarser time step or more harmonics."
     )
+
+
+def noise_warning(check: xr.Dataset) -> str:
+    """The same, but only where the evidence is too strong to leave unsaid."""
+    return noise_sentence(check) if (check["p_value"] < 0.001).any() else ""
 
 
 def methods(result: xr.Dataset, *, fdr: bool | None) -> str:
