@@ -255,7 +255,8 @@ class Driver:
 
     def download(self, label, index=0):
         with self.page.expect_download(timeout=PATIENCE) as download:
-            self.page.get_by_role("button", name=label, exact=True).nth(index).click()
+            named = self.page.get_by_text(label, exact=True).or_(self.page.get_by_label(label, exact=True))
+            self.visible("button").and_(named).nth(index).click()
         return Path(download.value.path()).read_bytes()
 
     def upload(self, label, path):

@@ -6,6 +6,7 @@ A page patches these into live Bokeh plots, several times faster than redrawing 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -160,6 +161,17 @@ class Chart:
         """Whether x is time."""
         across = (getattr(mark, name, None) for mark in self.marks for name in ("x", "x0", "start"))
         return any(values is not None and np.asarray(values).dtype.kind == "M" for values in across)
+
+    @property
+    def squeeze(self) -> float:
+        """A degree of longitude over one of latitude, in the middle of a map."""
+        return math.cos(math.radians((self.extent[1] + self.extent[3]) / 2)) if self.extent else 1.0
+
+    @property
+    def aspect(self) -> float:
+        """A map's width over its height."""
+        west, south, east, north = self.extent or (0, 0, 1, 1)
+        return self.squeeze * (east - west) / (north - south)
 
     @property
     def scale(self) -> Scale | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -49,17 +49,26 @@ class Scale:
     log: bool = False
     names: tuple[str, ...] = ()  # of the codes 0, 1, 2, ...
 
-    @property
-    def log_ticks(self) -> list[float]:
-        """Round numbers to label a log scale with."""
-        decades = 10.0 ** np.arange(np.floor(np.log10(self.low)), np.ceil(np.log10(self.high)) + 1)
-        for steps in ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7)):
-            ticks = [float(tick) for tick in np.outer(decades, steps).ravel() if self.low <= tick <= self.high]
-            if len(ticks) >= 4:
-                break
-        return (
-            ticks if len(ticks) > 1 else [float(f"{tick:.3g}") for tick in np.geomspace(self.low, self.high, 5)[1:-1]]
-        )
+    @cached_property
+    def ticks(self) -> dict[float, str]:
+        """Round values to label the colour bar with."""
+        if self.names:
+            return dict(enumerate(self.names))
+        ticks = np.empty(0)
+        if self.log:
+            decades = 10.0 ** np.arange(np.floor(np.log10(self.low)), np.ceil(np.log10(self.high)) + 1)
+            for steps in ((1,), (1, 3), (1, 2, 5)):
+                ticks = np.outer(decades, steps).ravel()
+                ticks = ticks[(ticks >= self.low * 0.999999) & (ticks <= self.high * 1.000001)]
+                if len(ticks) >= 4:
+                    break
+            ticks = ticks[:: len(ticks) // 8 + 1]
+        if len(ticks) < 3:
+            span = self.high - self.low
+            decade = 10 ** np.floor(np.log10(span / 6.5))
+            step = next(decade * size for size in (1, 2, 5, 10) if span / (decade * size) <= 6.5)
+            ticks = step * np.arange(np.ceil(self.low / step - 1e-9), np.floor(self.high / step + 1e-9) + 1)
+        return {float(tick): f"{tick + 0.0:.6g}".replace("-", "−") for tick in ticks}
 
     @classmethod
     def diverging(cls, label: str, values: ArrayLike, *, limit: float | None = None) -> Scale:

@@ -14,13 +14,4 @@ if TYPE_CHECKING:
 def pages() -> dict[str, Page]:
     from seatrend_dashboard.settings import TABS
 
-    found = {}
-    for key in TABS:
-        try:  # SCAFFOLD
-            found[key] = import_module(f"{__name__}.{key}").PAGE
-        except Exception as error:
-            print(f"tab {key} is not available: {error!r}")
-            from seatrend_dashboard.pages._scaffold import scaffold
-
-            found[key] = scaffold(key)
-    return found
+    return {key: import_module(f"{__name__}.{key}").PAGE for key in TABS}

@@ -6,6 +6,7 @@ import numpy as np
 from bokeh import models
 
 from seatrend_dashboard.figures import chart
+from seatrend_dashboard.figures.style import Scale
 from seatrend_dashboard.render.geometry import band_outlines, bar_edges, columns, raster_edges
 
 
@@ -22,6 +23,12 @@ def numeric(values: Any) -> np.ndarray:
     return values if values.dtype == np.float32 else values.astype(float)
 
 
+def shades(values: Any, scale: Scale) -> np.ndarray:
+    """Values as the colour mapper takes them. It is always linear, since Bokeh cannot swap one on a live plot."""
+    values = numeric(values)
+    return np.log10(np.maximum(values.astype(float), 1e-300)) if scale.log else values
+
+
 def _named(names: str, *values: Any) -> dict[str, Any]:
     return dict(zip(names.split(), map(numeric, columns(*values)), strict=True))
 
@@ -32,7 +39,7 @@ def data_of(mark: chart.Mark) -> dict[str, Any]:
             return _named("x y", mark.x, mark.y)
         case chart.Lines():
             rows = list(numeric(mark.y))
-            return {"xs": [numeric(mark.x)] * len(rows), "ys": rows, "value": numeric(mark.values)}
+            return {"xs": [numeric(mark.x)] * len(rows), "ys": rows, "value": shades(mark.values, mark.scale)}
         case chart.Segments():
             return _named("x0 y0 x1 y1", mark.x0, mark.y0, mark.x1, mark.y1)
         case chart.Rules():
@@ -51,7 +58,7 @@ def data_of(mark: chart.Mark) -> dict[str, Any]:
             return _named("x y", mark.x, mark.y) | {"text": [plain(str(text)) for text in mark.text]}
         case chart.Raster():
             left, bottom, right, top = raster_edges(mark)
-            image = np.ascontiguousarray(mark.values, dtype=np.float32)
+            image = np.ascontiguousarray(shades(mark.values, mark.scale), dtype=np.float32)
             return _named("x y dw dh", left, bottom, right - left, top - bottom) | {"image": [image]}
         case chart.Polygons():
             # One broken outline travels and paints much faster than hundreds of small arrays.
@@ -61,7 +68,7 @@ def data_of(mark: chart.Mark) -> dict[str, Any]:
     raise TypeError(type(mark))
 
 
-def glyph_of(mark: chart.Mark, mapper: models.ColorMapper | None) -> models.Glyph:
+def glyph_of(mark: chart.Mark, mapper: models.ColorMapper) -> models.Glyph:
     fill: dict[str, Any] = {"fill_color": mark.colour, "fill_alpha": mark.alpha, "line_color": None}
     stroke: dict[str, Any] = {"line_color": mark.colour, "line_alpha": mark.alpha}
     if isinstance(mark, chart.Stroke):

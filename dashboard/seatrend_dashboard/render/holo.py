@@ -1,6 +1,5 @@
 """Figures as HoloViews objects, for notebooks and, through Matplotlib, for journals."""
 
-import math
 from collections.abc import Iterator
 from functools import cache
 from importlib import import_module
@@ -47,8 +46,9 @@ def to_overlay(chart: Chart, backend: str) -> hv.Overlay:
     if chart.extent:
         west, south, east, north = chart.extent
         options |= {"xlim": (west, east), "ylim": (south, north), "xlabel": "Longitude (°E)", "ylabel": "Latitude (°N)"}
-        shape = (east - west) * math.cos(math.radians((south + north) / 2)) / (north - south)
-        options |= {"frame_height": chart.height, "frame_width": round(chart.height * shape)} if drawing.bokeh else {}
+        options |= (
+            {"frame_height": chart.height, "frame_width": round(chart.height * chart.aspect)} if drawing.bokeh else {}
+        )
     return hv.Overlay(elements or [hv.Curve([])]).opts(backend=backend, **options)
 
 

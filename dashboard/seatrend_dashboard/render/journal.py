@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 import textwrap
 import threading
 import warnings
@@ -73,13 +72,7 @@ def _draw(figure: Figure, *, synthetic: bool) -> Canvas:
 def _height(chart: Chart, width: float) -> float:
     if not chart.extent:
         return chart.height / 115
-    west, south, east, north = chart.extent
-    return min(0.75 * width * (north - south) / (east - west) * _stretch(chart), 0.62 * width) + 0.4
-
-
-def _stretch(chart: Chart) -> float:
-    assert chart.extent
-    return 1 / math.cos(math.radians((chart.extent[1] + chart.extent[3]) / 2))
+    return min(0.75 * width / chart.aspect, 0.62 * width) + 0.4
 
 
 def _draw_marks(chart: Chart, canvas: Canvas, axes: Any) -> None:
@@ -92,7 +85,7 @@ def _draw_marks(chart: Chart, canvas: Canvas, axes: Any) -> None:
 
 
 def _label(chart: Chart, canvas: Canvas, axes: Any) -> None:
-    axes.set_aspect(_stretch(chart) if chart.extent else "auto", adjustable="box")
+    axes.set_aspect(1 / chart.squeeze if chart.extent else "auto", adjustable="box")
     axes.set_title(chart.title, loc="left")
     if not chart.extent:
         axes.set_xlabel(chart.x_label)
@@ -118,12 +111,7 @@ def _label(chart: Chart, canvas: Canvas, axes: Any) -> None:
         shades = cm.ScalarMappable(norm, colors.ListedColormap(list(scale.colours)))
         bar = canvas.colorbar(shades, cax=axes.inset_axes((1.02, 0, 0.025, 1)), extend=_clipped(chart))
         bar.set_label(textwrap.fill(scale.label, max(24, chart.height // 7)))
-        if scale.names:
-            bar.set_ticks(range(len(scale.names)), labels=scale.names)
-        elif scale.log:
-            bar.set_ticks(scale.log_ticks, labels=[f"{tick:g}" for tick in scale.log_ticks])
-        elif scale.high - scale.low >= 3:
-            bar.locator = ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=True)
+        bar.set_ticks(list(scale.ticks), labels=list(scale.ticks.values()))
         bar.minorticks_off()
 
 

@@ -9,7 +9,8 @@ from bokeh import events, models
 from bokeh.plotting import figure as new_plot
 
 from seatrend_dashboard.figures.chart import Chart, Figure, Labels, Mark, Points, Raster, Rules, Stroke
-from seatrend_dashboard.render.glyphs import data_of, glyph_of, numeric, plain
+from seatrend_dashboard.figures.style import Scale
+from seatrend_dashboard.render.glyphs import data_of, glyph_of, numeric, plain, shades
 
 Clicked = Callable[[Chart, Any, float], None]
 
@@ -19,6 +20,10 @@ _AXIS = {
     **{"axis_line_color": _RULE, "minor_tick_line_color": None, "major_tick_line_color": _RULE},
     **{"major_tick_in": 0, "major_tick_out": 4, "major_label_standoff": 3, "major_label_text_font": _FONT},
     **{"axis_label_text_font": _FONT, "axis_label_text_font_size": "12px", "axis_label_text_font_style": "normal"},
+}
+_COLOUR_BAR: dict[str, Any] = {
+    **{"padding": 4, "background_fill_color": None, "major_tick_line_color": None, "major_label_text_font": _FONT},
+    **{"title_text_font": _FONT, "title_text_font_size": "12px", "title_text_font_style": "normal"},
 }
 # Bokeh's own log ticks are evenly spaced in value, and so bunched, on less than two decades.
 _LOG_TICKS = """
@@ -44,7 +49,7 @@ return Number(Math.abs(east).toFixed(4)) + "°" + (east % 180 == 0 ? "" : sides[
 """
 _VALUE = """
 if (!Number.isFinite(value)) return "no data"
-return names.length ? names[Math.round(value)] : String(Number(value.toPrecision(4)))
+return names.length ? names[Math.round(value)] : String(Number((log ? 10 ** value : value).toPrecision(4)))
 """
 
 
@@ -82,7 +87,7 @@ class LiveChart:
     def __init__(self, chart: Chart, clicked: Clicked | None = None, time_range: Any = None) -> None:
         self.chart = chart
         self._marks: list[Mark | None] = [None] * len(chart.marks)
-        self._mappers: dict[bool, Any] = {}
+        self._mapper = models.LinearColorMapper(palette=["black"], nan_color="rgba(0,0,0,0)")
         self.plot = plot = new_plot(
             tools=[],
             title=" " if chart.title else None,
@@ -113,10 +118,10 @@ class LiveChart:
                 axis.ticker = models.CustomJSTicker(major_code=_LOG_TICKS)
             if not isinstance(axis, models.DatetimeAxis):
                 axis.formatter = models.CustomJSTickFormatter(code=_TICK)
-        self._bar = self._add_colour_bar() if chart.scale else None
+        self._bar: Any = self._add_colour_bar() if chart.scale else None
         self._add_tools()
         if chart.extent:
-            self._keep_proportions(chart.extent)
+            self._keep_proportions()
         if chart.on_click and clicked:
             plot.on_event(events.Tap, lambda event: clicked(self.chart, self._x_of(event), event.y))
         self.update(chart, first=True)
@@ -144,8 +149,8 @@ class LiveChart:
             if changed(name) and (getattr(chart, name) or before):
                 start, end = (numeric(limit)[0] for limit in getattr(chart, name) or (math.nan, math.nan))
                 getattr(plot, name).update(start=start, end=end)
-        if self._bar and changed("scale"):
-            self._set_scale()
+        if changed("scale") and chart.scale:
+            self._set_scale(chart.scale)
 
     def _x_of(self, event: Any) -> Any:
         return np.datetime64(round(event.x), "ms") if self.chart.dated else event.x
@@ -153,7 +158,7 @@ class LiveChart:
     def _add(self, mark: Mark) -> Any:
         renderer = models.GlyphRenderer(
             data_source=models.ColumnDataSource(data_of(mark)),
-            glyph=glyph_of(mark, self._mapper() if hasattr(mark, "scale") else None),
+            glyph=glyph_of(mark, self._mapper),
             selection_glyph=None,
             nonselection_glyph=None,
             muted_glyph=None,
@@ -164,49 +169,23 @@ class LiveChart:
         self.plot.renderers.append(renderer)
         return renderer
 
-    def _mapper(self) -> Any:
-        scale = self.chart.scale
-        assert scale
-        if scale.log not in self._mappers:
-            kind = models.LogColorMapper if scale.log else models.LinearColorMapper
-            self._mappers[scale.log] = kind(palette=list(scale.colours), nan_color="rgba(0,0,0,0)")
-        return self._mappers[scale.log]
-
     def _add_colour_bar(self) -> Any:
         below = self.chart.extent is not None
         size: dict[str, Any] = {"height": 10, "orientation": "horizontal"} if below else {"width": 10}
-        bar = models.ColorBar(color_mapper=self._mapper(), padding=4, background_fill_color=None, **size)
-        bar.update(title_text_font_style="normal", title_text_font=_FONT, title_text_font_size="12px", title_standoff=4)
-        bar.update(major_label_text_font=_FONT, major_tick_line_color=None, border_line_color=None)
+        bar = models.ColorBar(color_mapper=self._mapper, ticker=models.FixedTicker(), **_COLOUR_BAR, **size)
         self.plot.add_layout(bar, "below" if below else "right")
         return bar
 
-    def _set_scale(self) -> None:
-        scale, mapper, bar = self.chart.scale, self._mapper(), self._bar
-        assert scale and bar
-        mapper.update(palette=list(scale.colours), low=scale.low, high=scale.high)
-        for renderer, mark in zip(self.renderers, self.chart.marks, strict=True):
-            if isinstance(mark, Raster):
-                renderer.glyph.color_mapper = mapper
-        if scale.names:
-            ticker = models.FixedTicker(ticks=list(range(len(scale.names))))
-        else:
-            ticker = models.FixedTicker(ticks=scale.log_ticks) if scale.log else models.BasicTicker(desired_num_ticks=5)
-        # Bokeh reads a colour bar's ticks and title once, so a new scale needs a new bar.
-        side = self.plot.below if self.chart.extent else self.plot.right
-        self._bar = bar.clone(
-            color_mapper=mapper,
-            title=plain(scale.label),
-            ticker=ticker,
-            formatter=models.CustomJSTickFormatter(code=_TICK),
-            major_label_overrides=dict(enumerate(map(plain, scale.names))),
-        )
-        side[side.index(bar)] = self._bar
-        self._values.update(args={"names": list(scale.names)})
+    def _set_scale(self, scale: Scale) -> None:
+        low, high = shades((scale.low, scale.high), scale).tolist()
+        self._mapper.update(palette=list(scale.colours), low=low, high=high)
+        self._bar.title = plain(scale.label)
+        _set_ticks(self._bar, dict(zip(shades(list(scale.ticks), scale), scale.ticks.values(), strict=True)))
+        self._values.args = {"names": list(scale.names), "log": scale.log}
 
     def _add_tools(self) -> None:
         chart, plot = self.chart, self.plot
-        self._values = models.CustomJSHover(args={"names": []}, code=_VALUE)
+        self._values = models.CustomJSHover(args={"names": [], "log": False}, code=_VALUE)
         pairs = list(zip(self.renderers, chart.marks, strict=True))
         # A map's significance dots would hide the values under them.
         points = [(r, m) for r, m in pairs if isinstance(m, Points) and (m.hover is not None or not chart.extent)]
@@ -218,7 +197,7 @@ class LiveChart:
                 renderer for renderer, mark in pairs if isinstance(mark, Raster)
             ],
         }
-        numbers = models.CustomJSHover(args={"names": []}, code=_VALUE)
+        numbers = models.CustomJSHover(args={"names": [], "log": False}, code=_VALUE)
         formats = {"@x": "datetime" if chart.dated else numbers, "@y": numbers, "@image": self._values}
         tools: list[Any] = [
             models.HoverTool(renderers=renderers, tooltips=text, formatters=formats, visible=False, limit=1)
@@ -233,8 +212,8 @@ class LiveChart:
         plot.toolbar = models.Toolbar(tools=[*tools, models.ResetTool()], logo=None, autohide=True)
         plot.update(toolbar_location="right", toolbar_inner=True)
 
-    def _keep_proportions(self, extent: tuple[float, float, float, float]) -> None:
-        self.plot.update(match_aspect=True, aspect_scale=math.cos(math.radians((extent[1] + extent[3]) / 2)))
+    def _keep_proportions(self) -> None:
+        self.plot.update(match_aspect=True, aspect_scale=self.chart.squeeze)
         self.plot.x_range.range_padding = self.plot.y_range.range_padding = 0
         self.plot.grid.visible = False
         for axis, sides in ((self.plot.xaxis, "WE"), (self.plot.yaxis, "SN")):

@@ -57,9 +57,10 @@ class MapView(SectionView):
         plot = figure.charts[0].plot
         self._box = models.BoxSelectTool(renderers=[], visible=False)
         plot.add_tools(self._box)
-        plot.update(
-            name="map", height=None, sizing_mode="stretch_width", styles={"height": "max(300px, 100vh - 390px)"}
-        )
+        # As tall as the window allows, but no taller than the map is at the sidebar's width.
+        shape = 1 / figure.charts[0].chart.aspect
+        height = f"max(300px, min(100vh - 390px, (min(37vw, 760px) - 80px) * {shape:.3f} + 85px))"
+        plot.update(name="map", height=None, sizing_mode="stretch_width", styles={"height": height})
         plot.toolbar.active_scroll = plot.select_one(models.WheelZoomTool)
         plot.on_event(events.Tap, self._tapped)
         plot.on_event(events.SelectionGeometry, self._boxed)
