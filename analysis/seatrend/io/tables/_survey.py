@@ -14,7 +14,15 @@ from seatrend.io.tables import _limits
 from seatrend.io.tables._dialects import understand, without_rejected_rows
 from seatrend.io.tables._keys import ROLES, Key, position_key
 from seatrend.io.tables._measures import Measure, is_numeric, is_signs, measures_of
-from seatrend.io.tables._numbers import UNREADABLE, Numbers, decimal_mark, evidence_in, parse_numbers
+from seatrend.io.tables._numbers import (
+    UNREADABLE,
+    Numbers,
+    decimal_mark,
+    evidence_in,
+    is_missing,
+    looks_like_number,
+    parse_numbers,
+)
 from seatrend.io.tables._reshape import by_month
 from seatrend.io.tables._rows import dated_rows
 from seatrend.io.tables._table import Column, Table, read_cells
@@ -95,7 +103,7 @@ def survey(
     measured = {column: found for column, found in numbers.items() if _is_measured(column, found, table)}
     measures, ignored = measures_of(measured, table.columns)
     if not measures:
-        others = [f"{c.header} starts with {shortened(c.cell(0), 30)!r}" for c in table.columns if c.role != "time"]
+        others = [f"{c.header} holds {_text_cell(c)!r}" for c in table.columns if c.role != "time"]
         raise SeatrendError(f"it has dates but no column of numbers{': ' if others else ''}{listing(others, 6)}.")
     keys = [
         Key.of(column, numbers.get(column))
@@ -108,6 +116,11 @@ def survey(
         keys.append(position_key(lat, lon))
     keys.sort(key=lambda key: (_turn(key, table), key.numbers is not None))
     return Survey(table.noting(*notes, *ignored), times.values[rows], measures, keys, numbers, fills, lat, lon)
+
+
+def _text_cell(column: Column) -> str:
+    text = (label for label in column.labels if not (is_missing(label) or looks_like_number(label)))
+    return shortened(next(text, column.cell(0)), 30)
 
 
 def _turn(key: Key, table: Table) -> float:
