@@ -74,7 +74,6 @@ class Dashboard:
 
     def page(self, *, dark: bool = False) -> pmui.Page:
         badge = SectionView(self.context, _badge, live=True, wanted=lambda: True)
-        badge.layout.styles = {"color": "white", "align-items": "start"}
         page = pmui.Page(
             title="seatrend",
             header=[badge.layout],
@@ -126,7 +125,7 @@ class Dashboard:
 
 def _badge(scene: Scene) -> list[Block]:
     try:
-        return [Note("Synthetic data: made up, with known truth", "warning")] if scene.is_synthetic else []
+        return [Note("Synthetic data, with known truth", "badge")] if scene.is_synthetic else []
     except (st.SeatrendError, OSError):
         return []
 

@@ -17,7 +17,7 @@ Extent = tuple[float, float, float, float]
 
 # Cells and significance dots across the view.
 MOST_CELLS = 720
-MOST_DOTS = 75
+MOST_DOTS = 60
 
 
 def extent_of(data: xr.DataArray) -> Extent:
@@ -65,7 +65,7 @@ def map_chart(
         land,
         Raster(x, y, cells, scale, framed=False),
         shore,
-        Points(*dots, size=2, colour="#111111", alpha=0.75, label="Significant", framed=False),
+        Points(*dots, size=2.4, colour=style.DOTS, label="Significant", framed=False),
         *over,
     ]
     return Chart(marks, title=title, height=height, extent=extent)

@@ -25,6 +25,7 @@ SEASONS = (BLUE, GREEN, ORANGE, PINK)  # December to February first
 LAND = "#d8cdb4"
 COAST = "#6b6355"
 NO_DATA = "#9aa1a8"
+DOTS = "#111111"  # on significant cells
 SELECTED = "#ff00c8"
 
 
@@ -75,7 +76,7 @@ class Scale:
         """Centred on zero, out to the 98th percentile of the sizes."""
         finite = _finite(values)
         limit = limit or (float(np.percentile(np.abs(finite), 98)) if finite.size else 0) or 1.0
-        return cls(label, _colour_map("balance")[8:-8], -limit, limit)
+        return cls(label, _colour_map("balance")[17:-17], -limit, limit)
 
     @classmethod
     def sequential(

@@ -13,7 +13,7 @@ import pandas as pd
 
 from seatrend_dashboard import blocks
 from seatrend_dashboard.blocks import Action, Block, Button, Download, Table, Upload
-from seatrend_dashboard.figures import chart
+from seatrend_dashboard.figures import chart, style
 from seatrend_dashboard.render.geometry import is_empty
 from seatrend_dashboard.wording import number
 
@@ -58,7 +58,7 @@ def _swatch(mark: chart.Mark) -> str:
         shape = _MARKERS[mark.marker].format(radius=1.5 if np.max(mark.size) < 3 else 4)
         if mark.hollow or mark.marker == "x":
             paint = f'fill="none" stroke="{colour}" stroke-width="1.8"'
-        elif mark.colour == "#111111":
+        elif mark.colour == style.DOTS:
             shape = f'<path d="M2 0h14v12h-14z" fill="#e8d8d4"/>{shape}'
     else:
         shape = '<path d="M2 1h14v10h-14z"/>'

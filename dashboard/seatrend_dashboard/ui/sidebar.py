@@ -19,6 +19,7 @@ from seatrend_dashboard.state import opening
 from seatrend_dashboard.ui.map_view import MapView
 from seatrend_dashboard.ui.section import Context, column
 from seatrend_dashboard.ui.sheet import Sheet
+from seatrend_dashboard.ui.widgets import COMPACT
 
 
 def _row(*objects: Any) -> pn.Row:
@@ -32,6 +33,7 @@ class Sidebar:
         self._is_grid = False
         self._years = (0, 0)
         make, wide = context.widgets.make, {"size": "small", "sizing_mode": "stretch_width", "margin": (8, 0, 2, 0)}
+        wide["stylesheets"] = [COMPACT]
         self._record = pmui.Select(label=settings.RECORD.label, description=settings.RECORD.help, **wide)
         self._period = pmui.IntRangeSlider(
             label="Period",

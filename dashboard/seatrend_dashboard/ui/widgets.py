@@ -10,17 +10,19 @@ from seatrend_dashboard.blocks import Options
 from seatrend_dashboard.controls import Choice, Control, Many, Number, Slider, Switch
 from seatrend_dashboard.jobs import Runner
 
-_SHORT = {
-    "& .MuiSelect-select": {"py": "5px", "minHeight": "24px !important"},
-    "& .MuiChip-root": {"height": "22px"},
-    '& label[data-shrink="false"]': {"top": "-8px"},
-}
+# Fields of every kind are one height; MultiChoice has no small size of its own.
+COMPACT = """
+.MuiInputBase-root.MuiInputBase-root { min-height: 34px; }
+.MuiSelect-select.MuiSelect-select.MuiSelect-select, input.MuiInputBase-input.MuiInputBase-input { padding-block: 5px; }
+.MuiInputLabel-root.MuiInputLabel-root[data-shrink="false"] { transform: translate(14px, 7px); }
+.MuiChip-root.MuiChip-root { height: 22px; }
+"""
 
 
 def _make(control: Control[Any], value: Any) -> Any:
     grow = {"flex": "1 1 170px", "min-width": "0", "max-width": "400px"}
     shared = {"label": control.label, "description": control.help or None, "size": "small", "margin": (8, 0, 2, 0)}
-    wide = shared | {"sizing_mode": "stretch_width", "styles": grow}
+    wide = shared | {"sizing_mode": "stretch_width", "styles": grow, "stylesheets": [COMPACT]}
     if isinstance(control, Slider):
         whole = isinstance(control.default, int)
         limits = {"start": control.low, "end": control.high, "step": control.step, "value": value}
@@ -32,7 +34,7 @@ def _make(control: Control[Any], value: Any) -> Any:
     if isinstance(control, Choice):
         return pmui.Select(**wide)
     if isinstance(control, Many):
-        return pmui.MultiChoice(**{name: option for name, option in wide.items() if name != "size"}, sx=_SHORT)
+        return pmui.MultiChoice(**{name: option for name, option in wide.items() if name != "size"})
     if isinstance(control, Switch) or not isinstance(control.default, str):
         return pmui.Switch(**shared, sx={"& .MuiFormControlLabel-label": {"fontSize": "14px"}})
     return pmui.TextInput(**wide)
