@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -32,11 +33,11 @@ print(peak() - before)
 def record(pixels: int, steps: int, frequency: str) -> xr.DataArray:
     """Seasonal series with AR(1) noise, a trend and 5% gaps. Every one of them calls for prewhitening."""
     random = np.random.default_rng(0)
-    time = pd.date_range("1985", periods=steps, freq=frequency)
-    years = (time - time[0]).days.values / 365.25
+    dates = pd.date_range("1985", periods=steps, freq=frequency)
+    years = (dates - dates[0]).days.values / 365.25
     values = lfilter([1], [1, -0.5], random.normal(size=(pixels, steps))) + np.sin(2 * np.pi * years) + 0.03 * years
     values[random.random(values.shape) < 0.05] = np.nan
-    return xr.DataArray(values, {"time": time}, ("pixel", "time"))
+    return xr.DataArray(values, {"time": dates}, ("pixel", "time"))
 
 
 def package(series: xr.DataArray, seasons: int) -> None:
@@ -47,18 +48,22 @@ def package(series: xr.DataArray, seasons: int) -> None:
 
 
 def rows() -> list[Row]:
+    # First, because a child starts from its parent's peak, which the package is about to raise.
+    code = _MEMORY.format(folder=str(Path(__file__).parent))
+    grown = int(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)
     cube, daily = record(4000, 300, "MS"), record(1, 3652, "D")[0]
     peer = seconds(lambda: [package(series, 12) for series in cube[:3]], repeats=2) / 3
     three = seconds(lambda: st.mann_kendall(cube, method="3pw", seasons=12, resolution=RESOLUTION)) / len(cube)
     calibrated = seconds(lambda: st.mann_kendall(cube)) / len(cube)
     one = seconds(lambda: st.mann_kendall(daily, method="3pw", resolution=RESOLUTION), repeats=5)
-    code = _MEMORY.format(folder=str(Path(__file__).parent))
-    grown = int(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)
+    began = time.perf_counter()
+    package(daily, 1)  # half a minute, so only once
+    slow = time.perf_counter() - began
     every_slope = 8 * 14610 * 14609 / 2
     return [
         Row("3PW map, 12 seasons, 25 years of months, a series", three, "mannkendall", peer, 600),
         Row("Calibrated map, the same series", calibrated, "mannkendall's 3PW", peer, 600),
-        Row("3PW, one daily series of 10 years", one, "mannkendall", seconds(lambda: package(daily, 1), 1), 200),
+        Row("3PW, one daily series of 10 years", one, "mannkendall", slow, 200),
         Row(
             "Rise in peak memory: all eight methods, one daily series of 40 years",
             grown / 2**20,

@@ -352,3 +352,12 @@ def test_false_positives_match_an_independent_simulation():
     wilson = stats.binomtest(round(800 * rates.rate[1].item()), 800).proportion_ci(method="wilson")
     assert (rates.rate_low[1], rates.rate_high[1]) == pytest.approx(tuple(wilson))
     assert st.kendall.false_positives(series, simulations=800, method="none").rate == rates.rate[1]
+
+
+def test_a_real_daily_record_with_heavy_ties_equals_scipy(shared):
+    turbidity = st.variable(st.read(shared / "data/stations/padilla_daily.csv"))
+    found = st.mann_kendall(turbidity, method="tfpw-ws", seasons=12, log=True)
+    tested = st.kendall.prewhiten(turbidity, method="tfpw-ws", log=True).tested[0].dropna("time")
+    months = [tested[tested.time.dt.month == month] for month in range(1, 13)]
+    expected = [stats.theilslopes(month, years_of(month)).slope for month in months]
+    np.testing.assert_allclose(found.season_slope, expected, rtol=1e-8, atol=1e-14)
