@@ -172,6 +172,13 @@ def test_a_random_walk_is_fitted_with_a_caution():
     assert any("random walk" in note for note in notes_of(result))
 
 
+def test_a_plain_rise_is_significant_however_long_the_noises_memory():
+    walks = simulate([(0, 240)], phi=1, sigma=0.1, slope=1, missing=0, pixels=300)
+    result = st.fit_trend(walks)
+    assert result["significant"].all()
+    assert result["p_value"].where(result["phi"] > 0.995).max() < 1e-4
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("estimator", st.trend.ESTIMATORS)
 def test_a_bad_pixel_gets_a_reason_and_the_map_is_written(estimator, tmp_path):

@@ -77,7 +77,7 @@ def test_sensors_can_be_switched_and_every_layer_draws(sensors):
     two = scene.changed({model.SENSORS: ("A", "B"), model.KNOWN_SHIFTS: "B=0.07, 0.01"})
     assert list(model.result(two)["sensor"]) == ["A", "B"]
     check_recipe(PAGE, two)
-    late = scene.changed({settings.START: "2006-06", model.STEP_DATES: ""})
+    late = scene.changed({settings.START: "2006-06", model.STEP_DATES: "", model.COVARIATES: ()})
     assert list(model.result(late)["sensor"]) == ["B", "C"]
     with pytest.raises(st.SeatrendError, match="needs two or more sensors"):
         trends_maps.shift(scene.changed({model.SENSORS: ("B",)}))

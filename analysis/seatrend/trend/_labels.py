@@ -91,8 +91,8 @@ def refusal(result: xr.Dataset, data: xr.DataArray, model: Model) -> str:
         Reason.TOO_MANY_MISSING: f"{name} lacks {missing:.0%} of its {plural}{shared} {span}"
         f"{', even in its fullest sensor' if several else ''}; the limit is {model.max_missing:.0%}. "
         "Raise --max-missing, or bin it to a coarser --step.",
-        Reason.TOO_FEW_VALUES: f"{name} has too few values {span}; the fit needs {least}{SPARE_VALUES} more than its "
-        "terms. Widen --start and --end, or use fewer harmonics, steps or covariates.",
+        Reason.TOO_FEW_VALUES: f"{name} has too few values{shared} {span}; the fit needs {least}{SPARE_VALUES} more "
+        "than its terms. Widen --start and --end, or use fewer harmonics, steps or covariates.",
         Reason.CONSTANT: f"{name} is constant {span}{' in one of its sensors' if several else ''}, "
         "so it has no trend to test. Pick another variable, place or period.",
         Reason.NO_NOISE: f"{name} follows the model exactly {span}, leaving no noise to test a trend against. "

@@ -165,5 +165,12 @@ def fit_single(
         log_variances(above, first, above[-1, -1] ** 2, upper)
         curvature = max(curvature + 2.0 * phi[pixel, 0] * gradient, 1e-12)
         for j in range(first, terms):
-            change = (upper[j] - lower[j]) / (2 * _DELTA)
-            df[pixel, columns[j]] = max(1.0 / (1.0 / free + change**2 / curvature), 1.0)
+            doubt = ((upper[j] - lower[j]) / (2 * _DELTA)) ** 2 / curvature
+            if j == terms - 1 and phi[pixel, 0] > 0.5:
+                # The delta method does not know that no phi makes a slope less certain than a random walk does, and
+                # near one it would leave even a plain rise untestable. Doubt about phi may widen the 95% interval,
+                # by 1 + 1.2 / df to first order, only as far as a random walk's.
+                _deviance(_LIMIT, gram, gaps, counts, sums, free, above)
+                widest = (above[-1, -1] / above[j, j]) / (factor[-1, -1] / factor[j, j])
+                doubt = min(doubt, max(widest - 1.0, 0.0) / 1.2)
+            df[pixel, columns[j]] = max(1.0 / (1.0 / free + doubt), 1.0)
