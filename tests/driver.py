@@ -16,7 +16,7 @@ from urllib.parse import quote, urlsplit
 import numpy as np
 import xarray as xr
 
-PATIENCE = 240_000  # ms: a first run compiles kernels
+PATIENCE = 1000 * int(os.environ.get("SEATREND_PATIENCE", 240))  # ms: a first run compiles kernels
 
 
 def make_scene(*sources, changes=None, **workspace_options):
@@ -149,13 +149,14 @@ class Driver:
         self.page.evaluate(
             """async (patience) => {
                 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
+                const plots = () => [...Bokeh.index.all_views()].filter((v) => v.frame && v.el.checkVisibility())
                 const late = pause(patience).then(() => { throw new Error("the server never became idle") })
                 late.catch(() => {})
                 for (const _ of [1, 2]) {
                     await pause(60)
                     await Promise.race([window.seatrend.idle(), late])
-                    const drawn = Promise.all([...Bokeh.index.all_views()].map((view) => view.ready))
-                    await Promise.race([drawn, pause(9000)])
+                    const drawn = Promise.all(plots().map((view) => view.ready))
+                    await Promise.race([drawn, pause(3000)])
                     await new Promise(requestAnimationFrame)
                 }
             }""",
@@ -228,7 +229,8 @@ class Driver:
         items.first.wait_for()
         exact = items.filter(has=self.page.get_by_text(option, exact=True))
         (exact if exact.count() else items.filter(has_text=option)).first.click()
-        self.page.keyboard.press("Escape")
+        if self.visible('[aria-multiselectable="true"]').count():
+            self.page.mouse.click(300, 10)
         items.first.wait_for(state="hidden")
         return self.settle()
 
@@ -261,7 +263,7 @@ class Driver:
 
     def upload(self, label, path):
         with self.page.expect_file_chooser() as chooser:
-            self.page.get_by_role("button", name=label).first.click()
+            self.visible("button, label").filter(has_text=label).first.click()
         chooser.value.set_files(path)
         self.page.wait_for_timeout(300)
         return self.settle()

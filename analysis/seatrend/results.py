@@ -14,12 +14,15 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 RESULT_FORMAT = 1
 # What a result, and so every export of it, keeps from the data.
-INHERITED = ("source", "credit", "synthetic", "selection")
+INHERITED = ("source", "credit", "synthetic", "selection", "data_notes")
+_YEARS = np.array(["1678", "2261"], "M8[Y]")  # beyond them, dates in nanoseconds wrap round in silence
 
 
 def name_of(data: xr.DataArray) -> str:
     """What to call the data in a message."""
-    return "The series" if data.name is None else str(data.name)
+    if data.name is not None:
+        return str(data.name)
+    return "The series" if set(data.dims) <= {"time", "sensor"} else "The cube"
 
 
 def check_input(data: object) -> xr.DataArray:
@@ -35,8 +38,16 @@ def check_input(data: object) -> xr.DataArray:
         raise SeatrendError(f"{name_of(data)} holds {data.dtype} values, not numbers.")
     if data.size == 0:
         raise SeatrendError(f"{name_of(data)} is empty. Widen the period or the selection.")
-    if np.isnat(data["time"].values).any():
+    if getattr(data["time"].dtype, "tz", None):
+        data = data.assign_coords(time=data.indexes["time"].tz_convert(None))
+    times = data["time"].values
+    if np.isnat(times).any():
         raise SeatrendError(f"{name_of(data)} has values without a date. Drop them first.")
+    first, last = (end.astype("M8[Y]") for end in (times.min(), times.max()))
+    if first < _YEARS[0] or last > _YEARS[1]:
+        raise SeatrendError(
+            f"{name_of(data)} runs from {first} to {last}; dates must lie from {_YEARS[0]} to {_YEARS[1]}."
+        )
     return data if data.indexes["time"].is_monotonic_increasing else data.sortby("time")
 
 
@@ -50,6 +61,12 @@ def usable(values: np.ndarray, *, log: bool = False) -> np.ndarray:
 def log_note(count: int) -> list[str]:
     """The note that ``count`` values were lost to the log; none if none were."""
     return [f"{count:,} value(s) at or below zero have no log and are treated as missing."] if count else []
+
+
+def limit_note(data: xr.DataArray, consequence: str = "") -> list[str]:
+    """The note that values are marked as below a quantification limit; none if none are."""
+    count = int(data["below_limit"].values.sum()) if "below_limit" in data.coords else 0
+    return [f"{count:,} value(s) below a quantification limit are taken at that limit{consequence}."] if count else []
 
 
 def units_of(data: xr.DataArray, *, log: bool = False, per_year: bool = False) -> str:
@@ -79,7 +96,10 @@ def flag_attrs(meanings: Iterable[str]) -> dict[str, Any]:
 def finish(
     result: xr.Dataset, data: xr.DataArray, *, method: str, settings: Mapping[str, Any], notes: Iterable[str] = ()
 ) -> xr.Dataset:
-    """Stamp a result with its method, settings, source and version, in attributes that NetCDF can store."""
+    """Stamp a result with its method, settings, source and version, in attributes that NetCDF can store.
+
+    ``notes`` are the method's own. What was done to the data before it, in reading and selecting, is ``data_notes``.
+    """
     stamped = result.assign_attrs(
         {key: data.attrs[key] for key in INHERITED if key in data.attrs},
         Conventions="CF-1.11",
@@ -89,7 +109,11 @@ def finish(
         seatrend_version=__version__,
         seatrend_format=RESULT_FORMAT,
     )
-    return with_notes(stamped, notes)
+    stamped = with_notes(stamped, notes)
+    earlier = dict.fromkeys([*str(data.attrs.get("data_notes", "")).splitlines(), *notes_of(data)])
+    if lines := [line for line in earlier if line not in notes_of(stamped)]:
+        stamped.attrs["data_notes"] = "\n".join(lines)
+    return stamped
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Any]:

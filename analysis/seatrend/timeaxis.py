@@ -62,7 +62,7 @@ STEPS = {
         Step("yearly", "years", 1, months=12),
     )
 }
-_STATISTICS: dict[str, Callable[..., np.ndarray]] = {"mean": np.nanmean, "median": np.nanmedian}
+_AVERAGES: dict[str, Callable[..., np.ndarray]] = {"mean": np.nanmean, "median": np.nanmedian}
 
 
 def infer_step(times: np.ndarray) -> Step | None:
@@ -111,7 +111,7 @@ class TimeGrid:
     index: np.ndarray  # consecutive period numbers
     times: np.ndarray  # the record's own stamps where it has one a period, else the periods' starts
     position: np.ndarray  # for each of the record's times, its row
-    statistic: str
+    average: str
     notes: tuple[str, ...]
 
     @property
@@ -120,7 +120,7 @@ class TimeGrid:
         return self.index / self.step.per_year
 
     def fill(self, values: np.ndarray) -> np.ndarray:
-        """Lay values, with the record's time as their last axis, on the grid: NaN in gaps, a statistic in full bins."""
+        """Lay values, with the record's time as their last axis, on the grid: NaN in gaps, an average in full bins."""
         rows, first, counts = np.unique(self.position, return_index=True, return_counts=True)
         if len(rows) == len(self.position) == len(self.index):
             return values
@@ -130,13 +130,13 @@ class TimeGrid:
             bins = values[..., first[alike, None] + np.arange(count)]
             empty = np.isnan(bins).all(axis=-1)
             bins[empty] = 0.0
-            filled[..., rows[alike]] = np.where(empty, np.nan, _STATISTICS[self.statistic](bins, axis=-1))
+            filled[..., rows[alike]] = np.where(empty, np.nan, _AVERAGES[self.average](bins, axis=-1))
         return filled
 
 
-def time_grid(times: np.ndarray, step: str | None = None, statistic: str = "mean") -> TimeGrid:
+def time_grid(times: np.ndarray, step: str | None = None, average: str = "mean") -> TimeGrid:
     """The regular axis under sorted ``times``: their own step, the named one, or a suitable one if irregular."""
-    require_choice("statistic", statistic, _STATISTICS)
+    require_choice("average", average, _AVERAGES)
     times = np.asarray(times, dtype="M8[ns]")
     native = infer_step(times)
     if step is None:
@@ -154,16 +154,16 @@ def time_grid(times: np.ndarray, step: str | None = None, statistic: str = "mean
         stamps[position] = times
     elif len(times) > 1:
         kind = f"{native.name} values" if native else "irregular samples"
-        notes.append(f"{len(times):,} {kind} were binned into {len(index):,} {chosen.plural} by their {statistic}.")
-    return TimeGrid(chosen, index, stamps, position, statistic, tuple(notes))
+        notes.append(f"{len(times):,} {kind} were binned into {len(index):,} {chosen.plural} by their {average}.")
+    return TimeGrid(chosen, index, stamps, position, average, tuple(notes))
 
 
-def aggregate(data: xr.DataArray, step: str | None = None, *, statistic: str = "mean") -> xr.DataArray:
-    """Data on a complete regular step, binned by ``statistic`` (mean or median), with NaN in absent periods."""
+def aggregate(data: xr.DataArray, step: str | None = None, *, average: str = "mean") -> xr.DataArray:
+    """Data on a complete regular step, binned by ``average`` (mean or median), with NaN in absent periods."""
     from seatrend.pixelwise import map_pixels
 
     data = check_input(data)
-    grid = time_grid(data["time"].values, step, statistic)
+    grid = time_grid(data["time"].values, step, average)
     binned = map_pixels(lambda block: {"value": grid.fill(block)}, data, dims={"value": ["time"]})["value"]
     binned = binned.assign_coords(time=grid.times).transpose(*data.dims).rename(data.name)
     return with_notes(binned.assign_attrs(data.attrs), grid.notes)

@@ -48,7 +48,7 @@ _INK = {
 
 def notices(scene: Scene) -> list[Block]:
     lines = scene[NOTICE]
-    return [*(Note(line, "warning") for line in lines), Buttons([Button("Dismiss", {NOTICE: ()})])] if lines else []
+    return [*(Note(line, "guide") for line in lines), Buttons([Button("Dismiss", {NOTICE: ()})])] if lines else []
 
 
 class Dashboard:
@@ -66,8 +66,7 @@ class Dashboard:
         scrolling = {"height": "100%", "overflow": "hidden auto", "min-height": "0"}
         self._right = column(notice.layout, styles=scrolling | {"padding": "4px 16px 24px 0"})
         self._navigate()
-        left = Sidebar(self.context).layout
-        left.styles = scrolling | {"flex": "0 0 clamp(380px, 37%, 760px)", "padding": "6px 14px"}
+        left = Sidebar(self.context, scrolling).layout
         right = column(self._tabs, self._right, styles={"height": "100%", "min-width": "0"})
         self.body = pn.Row(left, right, self.bridge, sizing_mode="stretch_both", margin=0, styles={"gap": "6px"} | _INK)
         state.listeners.insert(0, self._changed)
@@ -84,7 +83,7 @@ class Dashboard:
             site_url="",
             sx={"& .title": {"fontSize": "20px", "marginRight": "16px"}},
         )
-        page.param.watch(lambda event: self.bridge.repaint(), "dark_theme")
+        page.param.watch(self.runner.handler(lambda event: self.bridge.repaint()), "dark_theme")
         return page
 
     def _changed(self, changed: set[Control[Any]]) -> None:

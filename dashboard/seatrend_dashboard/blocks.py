@@ -26,7 +26,7 @@ class Verdict:
 @dataclass(frozen=True)
 class Note:
     text: str
-    kind: Literal["plain", "warning", "error", "badge"] = "plain"
+    kind: Literal["plain", "warning", "error", "guide", "badge"] = "plain"
 
 
 @dataclass(frozen=True)

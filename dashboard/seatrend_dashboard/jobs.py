@@ -176,6 +176,10 @@ class Runner:
         elif not delay and not self._closed:
             function()
 
+    def handler(self, function: Callable[..., None]) -> Callable[..., None]:
+        """Wrap what answers the browser. Panel may call it without the document's lock, which ``post`` holds."""
+        return lambda *arguments: self.post(partial(function, *arguments), 0)
+
     def spawn(self, work: Callable[[], None]) -> None:
         # These threads mostly wait: maps are computed in the library's one bounded pool.
         if self._post:

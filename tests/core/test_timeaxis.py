@@ -51,7 +51,7 @@ def test_binning_equals_pandas(step, rule, statistic):
     data = series(pd.date_range("2000-02-10", periods=1500).values)
     data = data.where(data > -1).drop_isel(time=range(300, 500))
     expected = data.to_series().resample(rule).agg(statistic)
-    binned = st.aggregate(data, step, statistic=statistic)
+    binned = st.aggregate(data, step, average=statistic)
     np.testing.assert_allclose(binned, expected)
     np.testing.assert_array_equal(binned["time"], expected.index)
     assert statistic in binned.attrs["notes"]

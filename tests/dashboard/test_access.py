@@ -83,7 +83,7 @@ def test_an_upload_stays_in_its_own_folder(tmp_path, name):
 @pytest.mark.parametrize("kind", ["link", "storage", "none"])
 def test_an_upload_cannot_point_into_other_files(tmp_path, kind):
     made = tmp_path / "made.nc"
-    xr.DataArray([1.0, 2.0], {"time": np.array(["2000-01", "2000-02"], "M8[ns]")}, name="x").to_netcdf(made)
+    xr.DataArray([1.0, 2.0], {"time": np.array(["2000-01", "2000-02"], "M8[ns]")}, name="chl").to_netcdf(made)
     with h5py.File(made, "a") as file:
         if kind == "link":
             file["y"] = h5py.ExternalLink(tmp_path / "other.nc", "/x")
@@ -170,11 +170,12 @@ def test_signing_in_behind_a_proxy_under_a_prefix(browser):
             link = f'http://127.0.0.1:{proxy.port}/lab/sea/?view={{"seatrend_view":1,"settings":{{"tab":"review"}}}}'
             with Driver(browser, server, url=link, wait=False) as lab:
                 for password in ("wrong", "tide"):
-                    assert "/lab/sea/login" in lab.page.url
+                    lab.page.wait_for_url(re.compile("/lab/sea/login.*next="))
                     lab.page.get_by_label("Your name").fill("Reviewer A")
                     lab.page.get_by_label("Password").fill(password)
                     lab.page.get_by_role("button", name="Sign in").click()
                     if password == "wrong":
+                        lab.page.wait_for_url(re.compile("error=.*next="))
                         assert "wrong" in lab.page.get_by_role("alert").inner_text()
                 assert lab.settle().value("Reviewer") == "Reviewer A"
                 assert all(path.startswith("/lab/sea") for path in proxy.paths), proxy.paths

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import glob
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -15,9 +16,12 @@ import click
 import seatrend as st
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 Command = Callable[..., Any]
+
+MAP_ADVICE = "Add --out FILE.nc to keep the maps, or pick a place with --at, --box or --polygon."
 
 
 class Numbers(click.ParamType):
@@ -44,6 +48,53 @@ def note(lines: Iterable[str]) -> None:
         if line not in said:
             said.add(line)
             click.echo(f"note: {line}", err=True)
+
+
+def table_text(table: pd.DataFrame) -> str:
+    from seatrend_dashboard.wording import number
+
+    return table.to_string(index=False, float_format=number, na_rep="–")
+
+
+def parse_where(texts: Iterable[str], form: str = "COLUMN=VALUE") -> dict[str, str]:
+    if bad := [text for text in texts if "=" not in text]:
+        raise st.SeatrendError(f"--where {bad[0]} is not {form}.")
+    return dict(text.split("=", 1) for text in texts)
+
+
+def find_variable(text: str, record: xr.Dataset, role: str) -> tuple[str | None, xr.DataArray]:
+    """What NAME, FILE or FILE:NAME means: the other record's path, or None for ``record``, and the variable."""
+    from seatrend.results import notes_of
+    from seatrend_dashboard.records import SAMPLE, open_record
+
+    def is_record(path: str) -> bool:
+        return path.count(":") == 1 if path.startswith(SAMPLE) else Path(path).exists() or bool(glob.glob(path))
+
+    splits = [(text, ""), *((text[:j], text[j + 1 :]) for j, letter in enumerate(text) if letter == ":")]
+    for path, name in () if text in record else splits:
+        if path and is_record(path):
+            other = open_record([path])
+            note(notes_of(other))
+            return path, st.variable(other, name or None)
+    try:
+        return None, st.variable(record, text)
+    except st.SeatrendError as error:
+        why = str(error).removesuffix(" Pick one with --var.")
+        raise st.SeatrendError(f"The {role} {text} is no file, and no variable of DATA. {why}") from None
+
+
+def check_out(out: Path, data: Iterable[str]) -> None:
+    """Refuse, before any work, an output that could not be written or would replace the data."""
+    from seatrend.io.output import format_of
+    from seatrend_dashboard.records import SAMPLE
+
+    if not out.absolute().parent.is_dir():
+        raise st.SeatrendError(f"The folder of --out {out} does not exist. Create it first.")
+    if files := [name for name in data if not name.startswith(SAMPLE)]:
+        from seatrend.io.prepare import refuse_own_source
+
+        refuse_own_source(files, out)
+    format_of(out)
 
 
 def _noted(data: xr.DataArray) -> xr.DataArray:
@@ -74,23 +125,31 @@ class Source:
 
     @property
     def read_options(self) -> dict[str, Any]:
-        if bad := [text for text in self.where if "=" not in text]:
-            raise st.SeatrendError(f"--where {bad[0]} is not COLUMN=VALUE.")
-        where = dict(text.split("=", 1) for text in self.where) or None
+        where = parse_where(self.where) or None
         return {"where": where, "dayfirst": self.dayfirst, "missing": self.missing, "time_column": self.time_column}
 
     @property
     def has_place(self) -> bool:
         return any(place is not None for place in (self.at, self.box, self.polygon))
 
-    def record(self) -> xr.Dataset:
-        """Every variable over the period. What the reader assumed goes to standard error."""
-        from seatrend.results import notes_of
-        from seatrend_dashboard.records import open_record
+    def opened(self) -> xr.Dataset:
+        """Every variable over the period."""
+        from seatrend_dashboard.records import SAMPLE, open_record
 
-        record = open_record(self.data, **self.read_options)
+        samples = [name for name in self.data if name.startswith(SAMPLE)]
+        if samples and len(self.data) > 1:
+            raise st.SeatrendError(f"{samples[0]} is a whole record, and cannot be joined to others. Name it alone.")
+        if samples and (self.where or self.missing):
+            note([f"--where and --missing concern files; they do nothing to {samples[0]}."])
+        return st.period(open_record(self.data, **self.read_options), self.start, self.end)
+
+    def record(self) -> xr.Dataset:
+        """The same, with what the reader assumed on standard error."""
+        from seatrend.results import notes_of
+
+        record = self.opened()
         note(notes_of(record))
-        return st.period(record, self.start, self.end)
+        return record
 
     def at_place(self, data: xr.DataArray) -> xr.DataArray:
         """The series at the named place, or all of ``data`` if none is named."""
@@ -161,6 +220,12 @@ box_option = click.option("--box", type=Numbers("W,S,E,N"), help="A box; west be
 start_option = click.option("--start", metavar="DATE", help="First date: 2003, 2003-06 or 2003-06-15.")
 end_option = click.option("--end", metavar="DATE", help="Last date, included.")
 log_option = click.option("--log", is_flag=True, help="Analyse the natural log; values <= 0 become missing.")
+step_option = click.option(
+    "--step",
+    metavar="STEP",
+    type=str.casefold,
+    help="Work on this time step instead of the record's own: daily, 7-day, weekly, 8-day, monthly, seasonal, yearly.",
+)
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Compute maps on this dask.distributed cluster.")
 
 _SOURCE = (
@@ -211,13 +276,8 @@ def with_output(command: Command) -> Command:
     @functools.wraps(command)
     def gathered(**given: Any) -> Any:
         output = _gather(Output, given)
-        if output.out and not output.out.absolute().parent.is_dir():
-            raise st.SeatrendError(f"The folder of --out {output.out} does not exist. Create it first.")
-        files = [name for name in given["source"].data if not name.startswith("sample:")] if "source" in given else []
-        if output.out and files:
-            from seatrend.io.prepare import refuse_own_source
-
-            refuse_own_source(files, output.out)
+        if output.out:
+            check_out(output.out, given["source"].data if "source" in given else ())
         with progress_line() as progress, st.running(progress=progress, scheduler=output.scheduler):
             return command(output=output, **given)
 

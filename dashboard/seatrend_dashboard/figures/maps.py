@@ -61,7 +61,9 @@ def map_chart(
         dots = (dot_x[columns], dot_y[rows])
     land, shore = backdrop(extent, view)
     marks = [
-        Polygons(outline(extent), colour=style.NO_DATA, label="No data"),
+        Polygons(
+            outline(extent), colour=style.NO_DATA, label="No data" if significant is None else "No data or no fit"
+        ),
         land,
         Raster(x, y, cells, scale, framed=False),
         shore,

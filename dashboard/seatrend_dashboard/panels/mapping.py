@@ -46,6 +46,8 @@ def map_figure(scene: Scene, title: str, field: Field, view: Extent | None = Non
 
 def layer_blocks(scene: Scene) -> Iterator[list[Block]]:
     """A coarse preview if the grid is large, then the map. If the layer fails, the mean keeps the map usable."""
+    if not scene.is_grid:
+        raise st.SeatrendError("This record is no grid, so it has no map.")
     layer, problem = layer_of(scene), []
     try:
         if preview := scene.preview:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 import seatrend as st
-from seatrend.io._sources import is_grid
 from seatrend_dashboard import settings
 from seatrend_dashboard.blocks import Block, Buttons, Note, Picker
 from seatrend_dashboard.controls import Changes
@@ -28,7 +27,7 @@ def table_path(scene: Scene) -> Path | None:
 
 def _first_table(sources: tuple[str, ...], signature: Hashable) -> Path | None:
     first = st.io.files_of(list(sources))[0]
-    return None if is_grid(first) else first
+    return None if st.io.is_grid(first) else first
 
 
 def _inspect(what: str, path: Path, signature: Hashable, **options: Any) -> Any:

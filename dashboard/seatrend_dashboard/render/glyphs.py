@@ -94,7 +94,9 @@ def glyph_of(mark: chart.Mark, mapper: models.ColorMapper) -> models.Glyph:
             return models.VStrip(**fill)
         case chart.Labels():
             place: dict[str, Any] = {"text_align": mark.align, "text_baseline": mark.baseline}
-            return models.Text(text="text", text_color=mark.colour, text_font_size="11px", **place)
+            return models.Text(
+                text="text", text_color=mark.colour, text_font_size="12px", text_font_style="bold", **place
+            )
         case chart.Raster():
             return models.Image(image="image", color_mapper=mapper)
     return models.Patch(**fill)

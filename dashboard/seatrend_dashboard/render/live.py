@@ -23,6 +23,8 @@ _AXIS = {
 }
 _COLOUR_BAR: dict[str, Any] = {
     **{"padding": 4, "background_fill_color": None, "major_tick_line_color": None, "major_label_text_font": _FONT},
+    # A colour bar's text cannot follow the theme as the axes' does, so it is a grey that reads on either.
+    **{"title_text_color": "#78828c", "major_label_text_color": "#78828c"},
     **{"title_text_font": _FONT, "title_text_font_size": "12px", "title_text_font_style": "normal"},
 }
 # Bokeh's own log ticks are evenly spaced in value, and so bunched, on less than two decades.
@@ -98,7 +100,6 @@ class LiveChart:
             x_range=time_range or models.DataRange1d(range_padding=0.03),
             y_range=models.DataRange1d(range_padding=0.1),
             min_border_left=44 if chart.extent else 66,
-            min_border_right=8,
             lod_threshold=None,
             background_fill_color=None,
             border_fill_color=None,
@@ -210,7 +211,7 @@ class LiveChart:
         else:
             tools.append(models.BoxZoomTool(dimensions="width" if chart.dated else "both", description="Zoom"))
         plot.toolbar = models.Toolbar(tools=[*tools, models.ResetTool()], logo=None, autohide=True)
-        plot.update(toolbar_location="right", toolbar_inner=True)
+        plot.update(toolbar_location="right", toolbar_inner=False)
 
     def _keep_proportions(self) -> None:
         self.plot.update(match_aspect=True, aspect_scale=self.chart.squeeze)

@@ -36,7 +36,7 @@ class Html(JSComponent):
 
     def _handle_msg(self, data: Any) -> None:
         if action := self._actions.get(data.get("act")):
-            self._bridge.perform(action, data)
+            self._bridge.runner.handler(self._bridge.perform)(action, data)
 
 
 class Bridge(JSComponent):
@@ -74,7 +74,7 @@ class Bridge(JSComponent):
         self._send_msg({"name": name, "data": encoded})
 
     def _handle_msg(self, data: Any) -> None:
-        self.runner.when_idle(partial(self._send_msg, {"idle": True}))
+        self.runner.handler(self.runner.when_idle)(partial(self._send_msg, {"idle": True}))
 
 
 def _encoded(make: Callable[[], bytes | str]) -> str:

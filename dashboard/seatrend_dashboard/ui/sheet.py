@@ -41,7 +41,7 @@ class Sheet:
                 widget.param.update(value=None, filename=None, mime_type=None)
                 self.context.runner.act(partial(receiver.receive, files))
 
-        widget.param.watch(received, "value")
+        widget.param.watch(self.context.runner.handler(received), "value")
         return widget
 
     def _fold(self, fold: Fold, shown: Callable[[], bool]) -> Any:

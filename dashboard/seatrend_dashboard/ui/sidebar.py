@@ -1,12 +1,11 @@
 """What stays in view beside every tab: the record, variable, period, log switch, map and place."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
-import seatrend as st
 from seatrend_dashboard import settings
 from seatrend_dashboard.blocks import Block
 from seatrend_dashboard.controls import Changes, Control
@@ -21,15 +20,18 @@ from seatrend_dashboard.ui.section import Context, column
 from seatrend_dashboard.ui.sheet import Sheet
 from seatrend_dashboard.ui.widgets import COMPACT
 
+_WIDE, _NARROW = {"flex": "0 0 clamp(380px, 37%, 760px)"}, {"flex": "0 0 clamp(380px, 29%, 460px)"}
+
 
 def _row(*objects: Any) -> pn.Row:
     return pn.Row(*objects, sizing_mode="stretch_width", margin=0, styles={"gap": "12px", "align-items": "center"})
 
 
 class Sidebar:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, styles: dict[str, str]) -> None:
         self.context = context
-        self._setting = False
+        self._styles = styles | {"padding": "6px 14px"}
+        self._set = context.widgets.set
         self._is_grid = False
         self._years = (0, 0)
         make, wide = context.widgets.make, {"size": "small", "sizing_mode": "stretch_width", "margin": (8, 0, 2, 0)}
@@ -54,10 +56,10 @@ class Sidebar:
         self._record.styles = {"flex": "3 1 0", "min-width": "0"}
         variable = make(settings.VARIABLE)
         variable.styles = {"flex": "2 1 0", "min-width": "0"}
-        self._on_edit(self._record, lambda sources: {**opening(*sources), NOTICE: ()})
-        self._on_edit(self._period, self._period_changes)
-        self._on_edit(self._place, lambda text: mapping.picked(Place.typed(text)))
-        self._on_edit(self._layer, lambda key: {self._page.layer: key})
+        context.widgets.on_edit(self._record, lambda sources: {**opening(*sources), NOTICE: ()})
+        context.widgets.on_edit(self._period, self._period_changes)
+        context.widgets.on_edit(self._place, lambda text: mapping.picked(Place.typed(text)))
+        context.widgets.on_edit(self._layer, lambda key: {self._page.layer: key})
         self.map = MapView(context, wanted=lambda: self._is_grid)
         mode = make(mapping.MODE)
         mode.styles = {"flex": "0 0 120px"}
@@ -77,6 +79,7 @@ class Sidebar:
             _row(self._sensor, self._truth),
             self._grid_part,
             Sheet(context, [Live(tables.pickers), record.remarks], lambda: True).layout,
+            styles=self._styles | _WIDE,
         )
         context.runner.state.listeners.append(self._changed)
         self._changed({settings.TAB})
@@ -86,23 +89,6 @@ class Sidebar:
     @property
     def _page(self) -> Any:
         return pages()[self.context.runner.state[settings.TAB]]
-
-    def _on_edit(self, widget: Any, changes: Callable[[Any], Changes]) -> None:
-        def edited(event: Any) -> None:
-            if not self._setting:
-                try:
-                    self.context.runner.act(changes(event.new))
-                except st.SeatrendError as error:
-                    self.context.bridge.tell(str(error))
-
-        widget.param.watch(edited, "value")
-
-    def _set(self, widget: Any, **wanted: Any) -> None:
-        self._setting = True
-        try:
-            widget.param.update({name: new for name, new in wanted.items() if getattr(widget, name) != new})
-        finally:
-            self._setting = False
 
     def _period_changes(self, years: tuple[int, int]) -> Changes:
         ends = zip((settings.START, settings.END), years, self._years, strict=True)
@@ -129,6 +115,7 @@ class Sidebar:
             self._years = first, last = outcome.years
             self._set(self._period, start=first, end=max(last, first + 1), value=outcome.period)
         self._is_grid = self._grid_part.visible = outcome.is_grid
+        self.layout.styles = self._styles | (_WIDE if outcome.is_grid else _NARROW)
         if outcome.asks:
             self.context.runner.act({PANEL: "data"})
 

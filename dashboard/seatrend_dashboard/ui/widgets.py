@@ -1,13 +1,14 @@
 """Widgets that show the state's controls and change them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
+from seatrend import SeatrendError
 from seatrend_dashboard.blocks import Options
-from seatrend_dashboard.controls import Choice, Control, Many, Number, Slider, Switch
+from seatrend_dashboard.controls import Changes, Choice, Control, Many, Number, Slider, Switch
 from seatrend_dashboard.jobs import Runner
 
 # Fields of every kind are one height; MultiChoice has no small size of its own.
@@ -15,7 +16,7 @@ COMPACT = """
 .MuiInputBase-root.MuiInputBase-root { min-height: 34px; }
 .MuiSelect-select.MuiSelect-select.MuiSelect-select, input.MuiInputBase-input.MuiInputBase-input { padding-block: 5px; }
 .MuiInputLabel-root.MuiInputLabel-root[data-shrink="false"] { transform: translate(14px, 7px); }
-.MuiChip-root.MuiChip-root { height: 22px; }
+.MuiChip-root.MuiChip-root { height: 22px; max-width: 130px; }
 """
 
 
@@ -34,6 +35,7 @@ def _make(control: Control[Any], value: Any) -> Any:
     if isinstance(control, Choice):
         return pmui.Select(**wide)
     if isinstance(control, Many):
+        wide["styles"] = grow | {"flex": "2 1 240px", "max-width": "none"}
         return pmui.MultiChoice(**{name: option for name, option in wide.items() if name != "size"})
     if isinstance(control, Switch) or not isinstance(control.default, str):
         return pmui.Switch(**shared, sx={"& .MuiFormControlLabel-label": {"fontSize": "14px"}})
@@ -59,8 +61,36 @@ class Widgets:
         widget = _make(control, self.runner.state[control])
         self._made.setdefault(control, []).append(widget)
         self._sync(control, widget, follow=True)
-        widget.param.watch(lambda event: self._edited(control, widget), "value")
+        self.on_edit(widget, lambda value: {control: value})
         return widget
+
+    def on_edit(self, widget: Any, changes: Callable[[Any], Changes]) -> None:
+        """Apply ``changes(value)`` whenever the user, and not ``set``, changes the widget."""
+
+        def apply(value: Any) -> None:
+            self._editing = widget
+            try:
+                self.runner.state.update(changes(value))
+            except SeatrendError as error:
+                self.runner.tell(str(error))
+            finally:
+                self._editing = None
+
+        def edited(event: Any) -> None:
+            if not self._setting and event.new is not None:
+                self.runner.handler(apply)(event.new)
+
+        # Panel would wait 50 ms for further changes; jobs skip superseded values themselves.
+        widget._debounce = 0
+        widget.param.watch(edited, "value")
+
+    def set(self, widget: Any, **wanted: Any) -> None:
+        self._setting = True
+        try:
+            if changes := {name: new for name, new in wanted.items() if getattr(widget, name) != new}:
+                widget.param.update(changes)
+        finally:
+            self._setting = False
 
     def fit(self, options: Options, *, current: bool = True) -> None:
         """``current`` is false when the user has moved on since; a slider is then not pulled back."""
@@ -68,16 +98,7 @@ class Widgets:
         for widget in self._made.get(options.control, ()):
             self._sync(options.control, widget, follow=current)
 
-    def _edited(self, control: Control[Any], widget: Any) -> None:
-        if self._setting or widget.value is None:
-            return
-        self._editing = widget
-        try:
-            self.runner.act({control: widget.value})
-        finally:
-            self._editing = None
-
-    def _changed(self, changed: set[Control[Any]]) -> None:
+    def _changed(self, changed: Iterable[Control[Any]]) -> None:
         for control in changed:
             for widget in self._made.get(control, ()):
                 if widget is not self._editing:
@@ -106,10 +127,4 @@ class Widgets:
                 value = next(iter(choices), None)
         elif isinstance(widget, pmui.Switch):
             value = bool(value)
-        wanted["value"] = value
-        self._setting = True
-        try:
-            if changes := {name: new for name, new in wanted.items() if getattr(widget, name) != new}:
-                widget.param.update(changes)
-        finally:
-            self._setting = False
+        self.set(widget, **wanted, value=value)
