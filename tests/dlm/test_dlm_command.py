@@ -19,18 +19,18 @@ def test_the_command_gives_the_librarys_numbers(cli):
     printed = cli("dlm", "sample:station", *flags, "--json").json
     data = st.variable(seatrend_samples.load("station"))
     result = st.fit_dlm(data, log10=True, harmonics=1, shifts="2012-04", auto=False, outlier_rule="exact")
-    for name in ("observation_variance", "shift", "suggested_outlier", "stoffer_toloi_p"):
+    for name in ("observation_variance", "shift", "suggested_outlier", "stoffer_toloi_p_value"):
         assert printed[name] == result[name].values.tolist()
 
 
 def test_the_summary_leads_with_a_sentence(cli):
     text = cli("dlm", "sample:station", "--log").out
     assert "2 shifts" in text.splitlines()[0]
-    assert "falling" in text.splitlines()[0]
+    assert "Falling" in text.splitlines()[0]
     assert "Shift   2012-04-12" in text
     unsure = cli("dlm", "sample:station", "--log", "--no-auto").out
-    assert "no significant trend" in unsure
-    assert "falling" not in unsure
+    assert "No significant trend" in unsure
+    assert "falling" not in unsure.lower()
 
 
 def test_table_two_covers_every_station_and_column(cli, table):

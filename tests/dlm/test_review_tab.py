@@ -160,3 +160,11 @@ def test_decisions_survive_a_killed_server(browser, path):
         path.write_bytes(damaged)
         assert "left untouched" in page.click("Refresh").text
     assert path.read_bytes() == damaged
+
+
+def test_a_suggestion_that_would_overturn_the_trend_is_named(shared, tmp_path):
+    desk = Desk(tmp_path / "reviews.sqlite", source=shared / "data/stations/arcachon_bouee7.csv")
+    assert "Rising" in review.verdict(desk.scene)[0].text
+    assert review_desk.queue(desk.scene)[-1].text.endswith("if you accepted the shift at 2007-05-10.")
+    desk.click(review_desk.queue, "Accept", row=2)
+    assert "No significant trend" in review.verdict(desk.scene)[0].text

@@ -18,9 +18,9 @@ def test_the_command_gives_the_library_s_numbers(cli):
 
 
 def test_only_a_significant_trend_is_given_a_direction(cli):
-    assert cli("mann-kendall", "sample:mauna-loa").out.startswith("Rising 1.38 ppm a year, 90% limits")
+    assert cli("mann-kendall", "sample:mauna-loa").out.startswith("Rising 1.38 ppm a year, 90% interval")
     text = cli("mann-kendall", "sample:el-nino", "--method", "3pw", "--seasons", "4").out
-    assert text.startswith("No significant trend (3PW") and "Rising" not in text
+    assert text.startswith("No significant trend: ") and "(3PW, p = " in text and "Rising" not in text
     assert "TFPW-Y false positive" in text and "shrunk" in text and "DJF" in text
 
 

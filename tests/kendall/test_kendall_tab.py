@@ -35,7 +35,7 @@ def test_every_section_and_layer_of_a_real_grid_and_their_recipes(oahu):
     options = {"method": "all", "seasons": 4, "step": "seasonal", "average": "median", "confidence": 0.95, "log": True}
     expected, tables = st.mann_kendall(scene.series, **options), titled(blocks, Table)
     np.testing.assert_array_equal(tables["Methods"].frame["Slope (% a year)"], expected.percent_per_year)
-    np.testing.assert_array_equal(tables["Seasons"].frame["p"], expected.season_p_value.sel(prewhitening="3pw"))
+    np.testing.assert_array_equal(tables["Seasons"].frame["p-value"], expected.season_p_value.sel(prewhitening="3pw"))
     assert len(titled(blocks, Figure)) == 6
     check_recipe(PAGE, scene)
     slope, classes = PAGE.all_layers["slope"].compute(scene), PAGE.all_layers["disagreement"].compute(scene)
@@ -116,7 +116,7 @@ def test_changing_method_and_granularity_in_the_browser(dashboard, shared):
         assert [row["Slope (% a year)"] for row in rows] == [
             number(value) for value in expected.percent_per_year.values
         ]
-        assert [row["p"] for row in rows] == [number(value) for value in expected.p_value.values]
+        assert [row["p-value"] for row in rows] == [number(value) for value in expected.p_value.values]
         assert NAMES[method] in page.verdict and number(abs(one.percent_per_year.item())) in page.verdict
 
     check("calibrated", seasons=4)

@@ -1,3 +1,6 @@
+import re
+
+import numpy as np
 import pytest
 
 import seatrend as st
@@ -51,11 +54,19 @@ def test_the_plan_builds_on_the_trends_tabs_fit(oahu, india):
 
 
 def test_the_button_takes_the_noise_of_two_sensors(india):
-    (button,) = missions.borrow_noise(india)[0].items
+    button, follow = missions.borrow_noise(india)[0].items
+    assert follow.label == "Plan the mission after MODIS"
+    assert follow.effect == button.effect | {missions.N1: 214}  # 2003-01 to 2020-10
     assert button.effect[missions.PHI] == pytest.approx((0.289 + 0.061) / 2, abs=0.01)
     assert button.effect[missions.ALPHA] == 0.37
     assert 0.432 < button.effect[missions.SIGMA] < 0.633
-    assert "months to detect" in [block for block in blocks_of(PAGE, india) if isinstance(block, Verdict)][1].text
+    assert "chance to detect" in [block for block in blocks_of(PAGE, india) if isinstance(block, Verdict)][1].text
+
+
+def test_the_overlap_called_enough_is_the_least_within_two_per_cent(india):
+    months = int(re.search(r"An overlap of (\d+) months comes within 2%", missions.verdict(india)[0].detail)[1])
+    g = st.trend_uncertainty(n1=60, n2=60, overlap=np.arange(61), phi=0.3, alpha=0.7)
+    assert g[months] <= 1.02 * g.min() < g[months - 1]
 
 
 def test_one_sensor_leaves_alpha_alone(oahu):

@@ -36,7 +36,7 @@ def test_months_for_the_india_sensors(cli, shared):
     months = st.trend.months_needed(fit, launch="2026")["months_needed"].item()
     arguments = ("overlap", *files, "--var", "CHL.4", "--log", "--launch", "2026")
     assert cli(*arguments, "--json").json["months_needed"] == months
-    assert f"starts in 2026-01 needs {months:.0f} months to detect" in cli(*arguments).out
+    assert f"starts in 2026-01 needs {months:.0f} months for an even chance" in cli(*arguments).out
 
 
 def test_a_map_of_months(cli, shared, tmp_path):

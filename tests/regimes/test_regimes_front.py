@@ -20,7 +20,7 @@ def titled(blocks):
 
 
 def test_the_command_prints_a_verdict_and_the_numbers(cli):
-    arguments = ["regimes", "sample:estuary", "--log", "--predictor", "TIDE", "--predictor", "wave_height"]
+    arguments = ["regimes", "sample:estuary", "--log", "--predictors", "TIDE", "--predictors", "wave_height"]
     text = cli(*arguments, "--train-end", "2009").out
     assert text.startswith("3 regimes (HMM) beat one regression on held-out data")
     assert "wave_height" in text
@@ -31,7 +31,7 @@ def test_the_command_prints_a_verdict_and_the_numbers(cli):
 
 @pytest.mark.parametrize(("predictor", "message"), [("swell", "no file, and no variable"), ("spm", "is the response")])
 def test_the_command_refuses_a_bad_predictor(cli, predictor, message):
-    finished = cli("regimes", "sample:estuary", "--predictor", predictor)
+    finished = cli("regimes", "sample:estuary", "--predictors", predictor)
     assert finished.status == 2
     assert message in finished.err
 
@@ -40,7 +40,7 @@ def test_the_command_takes_a_cube_and_a_predictor_file(cli, tmp_path):
     cube, predictors, _ = field(cloud=0.1)
     cube.to_netcdf(tmp_path / "spm.nc")
     predictors.to_dataframe().to_csv(tmp_path / "x.csv")
-    arguments = ["regimes", tmp_path / "spm.nc", "--predictor", f"{tmp_path}/x.csv:x", "--n-modes", 2, "--starts", 2]
+    arguments = ["regimes", tmp_path / "spm.nc", "--predictors", f"{tmp_path}/x.csv:x", "--n-modes", 2, "--starts", 2]
     arguments += ["--train-end", "2000-07", "--leads", 2]
     assert "Mode 2" in cli(*arguments, "--search", "--max-regimes", 2).out
     found = cli(*arguments, "--json", "--out", tmp_path / "out.nc").json
@@ -77,7 +77,8 @@ def test_padilla_bay_runs_and_the_verdict_admits_that_regimes_lose(shared):
     changes = {settings.VARIABLE: "turb_mean_ntu", settings.START: "2013", settings.END: "2018"}
     scene = make_scene(shared / "data/stations/padilla_daily.csv", changes=changes)
     assert list(inputs.chosen(scene)) == ["wind_mean_ms", "tidal_range_m", "rain_mm"]
-    (verdict,) = tab.verdict(scene)
+    verdict, effects = tab.verdict(scene)
+    assert effects.text.startswith("The effect differs by regime for wind_mean_ms (from +")
     assert "do not beat one regression" in verdict.text
     assert "to 2017-12-31" in verdict.detail
     rounded = tab.verdict(scene.changed({settings.VARIABLE: "turb_median_ntu"}))

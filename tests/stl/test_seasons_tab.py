@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import asdict
 
 import numpy as np
@@ -17,6 +18,7 @@ from seatrend_dashboard.pages import seasons_model as model
 from seatrend_dashboard.pages.seasons import PAGE
 from seatrend_dashboard.places import Place
 from seatrend_dashboard.render.live import shape_of
+from seatrend_dashboard.verdicts.stl import change_text
 from seatrend_dashboard.wording import number
 from stl.oracles import monthly, noisy
 
@@ -68,7 +70,7 @@ def test_the_trend_slider_keeps_to_equation_2_and_says_why(grid):
     blocks = seasons.limits(scene)
     (slider,) = [block for block in blocks if isinstance(block, Options) and block.control is model.T_WINDOW]
     assert slider.low == slider.value == 23
-    assert "cannot go under 23" in blocks[-1].text
+    assert "Under 23 it would" in blocks[-1].text
     assert_allclose(PAGE.result(scene)["trend"], st.decompose(scene.series, s_window=7, t_window=23)["trend"])
 
 
@@ -85,15 +87,29 @@ def test_range_bars_are_equal_and_weights_mark_the_points(grid):
     assert list(doubted.x) == list(fit["time"].values[fit["weight"] < 0.5]) != []
 
 
+def test_a_cycle_that_grows_is_told_from_a_steady_one():
+    months = np.arange(240)
+    noise = np.random.default_rng(0).normal(0, 0.2, months.size)
+    time = {"time": (np.datetime64("2000-01") + months).astype("M8[ns]")}
+
+    def gain(growth):
+        series = xr.DataArray((1 + growth * months / 240) * np.sin(months * np.pi / 6) + noise, time)
+        found = re.search(r"([\d.]+)% less error", change_text(st.tune_stl(series, held_out=True)))
+        return float(found[1]) if found else 0.0
+
+    assert gain(0) < 2
+    assert gain(2) > 20
+
+
 def test_the_habit_is_owned_up_to_with_the_held_out_choice_beside_it(grid):
     scene = scene_at(grid, changes={model.TUNED: True})
-    note, table = seasons.choices(scene)
+    note, table, _ = seasons.choices(scene)
     held_out = st.tune_stl(scene.series, held_out=True)
     assert "habit" in note.text
-    assert_allclose(table.frame["Held-out RMSE, degC"][[0, 2]], [held_out["benchmark_error"], held_out["error"]])
+    assert_allclose(table.frame["Held-out RMSE (degC)"][[0, 2]], [held_out["benchmark_error"], held_out["error"]])
     adopted = scene.changed(table.buttons[2][0].effect)
     assert_allclose(PAGE.result(adopted)["seasonal"], held_out["seasonal"])
-    assert not any(isinstance(block, Note) for block in seasons.choices(adopted))
+    assert not any(isinstance(block, Note) and "habit" in block.text for block in seasons.choices(adopted))
     assert "least held-out RMSE" in PAGE.methods(adopted)
     assert "least" not in PAGE.methods(adopted.changed({model.T_WINDOW: 99}))
 

@@ -7,7 +7,7 @@ from driver import blocks_of, check_recipe, make_scene
 from seatrend_dashboard import settings
 from seatrend_dashboard.blocks import Buttons, Note, Table
 from seatrend_dashboard.figures.chart import Figure
-from seatrend_dashboard.pages import trends, trends_maps
+from seatrend_dashboard.pages import prewhitening, trends, trends_maps
 from seatrend_dashboard.pages import trends_model as model
 from seatrend_dashboard.pages.trends import PAGE
 from seatrend_dashboard.places import Place
@@ -126,8 +126,20 @@ def test_drift_is_a_warning_under_the_verdict(tmp_path):
 
 def test_the_planted_slope_is_drawn_on_request():
     scene = make_scene("sample:station", changes={settings.TRUTH: True, model.MAX_MISSING: 1.0})
-    planted = [mark for mark in trends.main_figure(scene)[0].charts[1].marks if mark.label == "Planted"]
+    planted = [mark for mark in trends.main_figure(scene)[0].charts[1].marks if mark.label == "Planted truth"]
     assert len(planted[0].y) > 100
+
+
+def test_a_trend_that_only_the_steps_make_comes_with_a_warning(shared):
+    changes = {settings.PLACE: Place("at", (37.2644, 137.6748))}
+    scene = make_scene(shared / "data/grids/toyama", changes=changes)
+    assert trends.verdict(scene)[0].text.startswith("No significant trend: −0.47 % a year")
+    assert "4 changes of instrument" in prewhitening.instruments(scene)[0].text
+    stepped = scene.changed(trends.advice(scene)[0].items[0].effect)
+    assert trends.verdict(stepped)[0].text.startswith("Rising")
+    (note,) = trends.advice(stepped)
+    assert note.kind == "warning"
+    assert "It is lost without the step at 2007-03." in note.text
 
 
 @pytest.mark.browser

@@ -8,9 +8,9 @@ from seatrend_dashboard.figures import style
 from seatrend_dashboard.figures.chart import Chart, Figure, Line, Mark, Points, Rules
 from seatrend_dashboard.figures.style import Scale
 from seatrend_dashboard.verdicts.missions import joint_text
-from seatrend_dashboard.wording import number, units_text
+from seatrend_dashboard.wording import change_units, number
 
-_PHI_COLOURS = {0.0: style.SKY, 0.3: style.GREEN, 0.6: style.OLIVE, 0.8: style.ORANGE}
+_PHI_COLOURS = {0.0: style.PINK, 0.3: style.GREEN, 0.6: style.OLIVE, 0.8: style.ORANGE}
 _G_LABEL = "G (month⁻¹)"
 
 
@@ -51,6 +51,7 @@ def g_curves(plan: xr.Dataset) -> Figure:
             _G_LABEL,
             title=f"Records of {settings['n1']} and {settings['n2']} months",
             height=300,
+            log_y=True,
         ),
         Chart(
             against_length,
@@ -58,13 +59,14 @@ def g_curves(plan: xr.Dataset) -> Figure:
             _G_LABEL,
             title=f"With {joint_text(settings['overlap'])}",
             height=300,
+            log_y=True,
         ),
     ]
     caption = (
         "G is the slope's standard error, per month, when the noise's innovations have σ = 1; lower is better. "
         "φ is the noise's autocorrelation from month to month. Overlap pins down the shift between the sensors, "
         "but shortens the joint record. Below the dashed line your trend is detected. The dotted line swaps the "
-        "overlap for a gap of the same length, or the reverse."
+        "overlap for a gap of the same length, or the reverse. Your φ hides a curve of the same value."
     )
     return Figure("Uncertainty of the trend", charts, caption, columns=2)
 
@@ -81,7 +83,7 @@ def future_error(needed: xr.Dataset) -> Figure:
         Rules(y=wanted[np.isfinite(wanted)], colour=style.TREND, dash="dashed", label="Goal"),
         Points(met, errors[met], size=10, colour=style.TREND, label="Months needed"),
     ]
-    units = units_text(needed["slope_se"].attrs["units"])
+    units = change_units(needed["slope_se"].attrs["units"])
     x_label = f"Months flown from {settings_of(needed)['launch'][:7]}"
     chart = Chart(marks, x_label, "Error (% of today's)", y_range=(0, 108), height=220)
     caption = (

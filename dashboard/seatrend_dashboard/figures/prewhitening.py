@@ -12,7 +12,7 @@ from seatrend.timeaxis import DAYS_PER_YEAR, STEPS
 from seatrend_dashboard.figures import style
 from seatrend_dashboard.figures.chart import Chart, Figure, Line, Mark, Points, Rules, Segments
 from seatrend_dashboard.verdicts.kendall import NAMES, methods_of, of_method, slope_names, slope_units
-from seatrend_dashboard.wording import number, p_text
+from seatrend_dashboard.wording import fixed, level_text, number, p_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -58,7 +58,7 @@ def methods(
         marks.append(Segments(low[these], rows[these], high[these], rows[these], colour=colour, width=2))
         marks.append(Points(slope[these], rows[these], size[these], label=label, **look))
     planted = np.array([] if truth is None else [truth])
-    marks.append(Rules(x=planted, colour=style.TRUTH, dash="dashed", width=2, label="Planted"))
+    marks.append(Rules(x=planted, colour=style.TRUTH, dash="dashed", width=2, label="Planted truth"))
     chart = Chart(
         marks,
         _slope_label(result),
@@ -67,14 +67,16 @@ def methods(
         height=250,
         on_click=(lambda _, y: pick(names[int(np.clip(round(-y), 0, len(names) - 1))])) if pick else None,
     )
-    caption = f"Lines are {_limits(result)}" + ("; the large symbol is the chosen method." if chosen else ".")
+    caption = f"Lines are {_intervals_text(result)}" + ("; the large symbol is the chosen method." if chosen else ".")
     if result["prewhitened"].values.any():
-        caption += " The published PW, VCTFPW and 3PW slopes are shrunk towards zero, the more so the higher ak1 is."
+        caption += " The published PW, VCTFPW and 3PW slopes are shrunk towards zero, the more so the higher the lag-1"
+        caption += " autocorrelation, ak1, is."
     else:
-        caption += " Here ak1 calls for no prewhitening, so the published methods coincide and no slope is shrunk."
+        caption += " Here the lag-1 autocorrelation, ak1, calls for no prewhitening, so the published methods"
+        caption += " coincide and no slope is shrunk."
     if "season" in result.dims:
         caption += (
-            " The published limits are medians of the seasons', and can span zero though the trend is significant."
+            " The published intervals are medians of the seasons', and can span zero though the trend is significant."
         )
     return Figure("Slope by each method", [chart], caption)
 
@@ -85,7 +87,7 @@ def before_and_after(white: xr.Dataset, result: xr.Dataset, label: str) -> Figur
     one, ends = of_method(result, method), time[[0, -1]]
     line = float(one["intercept"]) + float(one["slope"]) * ((ends - ends[0]) / np.timedelta64(1, "D") / DAYS_PER_YEAR)
     before = [
-        *_series(time, observed, style.DATA, "Data"),
+        *_series(time, observed, style.DATA, "Observed"),
         Line(ends, line, colour=style.TREND, width=2, label="Sen's line"),
     ]
     lags, limit, step = white["lag"].values, float(white["acf_limit"]), STEPS[settings_of(white)["step"]]
@@ -104,7 +106,7 @@ def before_and_after(white: xr.Dataset, result: xr.Dataset, label: str) -> Figur
         acf += _curve(lags, white["tested_acf"].values[k], colour)
     if method == "calibrated":
         caption = (
-            "The calibrated test removes only the seasonal cycle. The autocorrelation stays, and widens the limits "
+            "The calibrated test removes only the seasonal cycle. The autocorrelation stays, and widens the interval "
             f"instead; about the trend it is {number(float(result['phi']), 2)} at lag 1."
         )
     elif not one["prewhitened"]:
@@ -145,12 +147,12 @@ def granularity(scan: xr.Dataset) -> Figure:
     charts = [
         Chart(slopes, "Time step", f"Slope ({units})", **axis),
         Chart(p_values, "Time step", "p-value", log_y=True, **axis),
-        Chart(widths, "Time step", f"Width of limits ({units})", **axis),
+        Chart(widths, "Time step", f"Interval's width ({units})", **axis),
         Chart(ak1, "Time step", "ak1 of the data", **axis),
     ]
     caption = (
-        f"{_MARKS} The width is that of the {_limits(scan)}; p below one in a million is drawn at that value. A trend "
-        "that is significant only at fine steps may be a slow swing that lag-1 autocorrelation does not capture."
+        f"{_MARKS} The width is that of the {_intervals_text(scan)}; p below one in a million is drawn at that "
+        "value. A trend that is significant only at fine steps may be a slow swing that ak1 does not capture."
     )
     return Figure("Effect of the time step", charts, caption, columns=2)
 
@@ -167,7 +169,7 @@ def seasons(scan: xr.Dataset, method: str) -> Figure:
         marks += _intervals(at, slope[row], low[row], high[row], p[row], level, style.CATEGORIES[k], label)
     ticks = dict(zip(x, map(str, scan["season"].values), strict=True))
     chart = Chart(marks, "Season", _slope_label(scan), x_ticks=ticks, x_range=(-0.5, x[-1] + 0.5), height=260)
-    return Figure(f"Slope by season, {NAMES[method]}", [chart], f"Lines are {_limits(scan)}. {_MARKS}")
+    return Figure(f"Slope by season, {NAMES[method]}", [chart], f"Lines are {_intervals_text(scan)}. {_MARKS}")
 
 
 def periods(scan: xr.Dataset, method: str) -> Figure:
@@ -180,7 +182,9 @@ def periods(scan: xr.Dataset, method: str) -> Figure:
     marks += _intervals(x, slope, low, high, one["p_value"].values, level, style.TREND, "Whole year")
     chart = Chart(marks, "Length of the period (years)", _slope_label(scan), height=260)
     end = scan.attrs["time_coverage_end"][:7]
-    caption = f"Every period ends in {end}. Lines are {_limits(scan)}. {_MARKS} Under ten years, slopes are erratic."
+    caption = (
+        f"Every period ends in {end}. Lines are {_intervals_text(scan)}. {_MARKS} Under ten years, slopes are erratic."
+    )
     return Figure(f"Slope by length of period, {NAMES[method]}", [chart], caption)
 
 
@@ -206,13 +210,14 @@ def false_positives(rates: xr.Dataset) -> Figure:
     caption = (
         f"{settings_of(rates)['simulations']:,} series without a trend, each with this one's {int(rates['n']):,} "
         "values, gaps, seasonal cycle and distribution of noise, and a lag-1 autocorrelation of "
-        f"{float(rates['phi']):.2f}. Slower swings and sensor changes are not simulated, and would raise every rate."
+        f"{fixed(rates['phi'].item(), 2)}. Slower swings and sensor changes are not simulated, and would raise "
+        "every rate."
     )
     return Figure("False positives", [chart], caption)
 
 
-def _limits(result: xr.Dataset) -> str:
-    return f"{100 * settings_of(result)['confidence']:g}% limits"
+def _intervals_text(result: xr.Dataset) -> str:
+    return f"{level_text(settings_of(result)['confidence'])} intervals"
 
 
 def _slope_label(result: xr.Dataset) -> str:

@@ -23,8 +23,8 @@ from seatrend_dashboard.figures.chart import (
     Shades,
 )
 from seatrend_dashboard.figures.style import Scale
-from seatrend_dashboard.verdicts.regimes import date_of, percent, skill_curves, steps_of
-from seatrend_dashboard.wording import units_text
+from seatrend_dashboard.verdicts.regimes import date_of, skill_curves, steps_of
+from seatrend_dashboard.wording import fixed, level_text, percent, units_text, variable_label, with_units
 
 OnClick = Callable[[Any, float], Changes | None] | None
 
@@ -34,8 +34,8 @@ _RIVALS: dict[str, dict[str, Any]] = {
     "regression-AR": {"colour": style.RIVAL},
     "regression": {"colour": style.RIVAL, "dash": "dashed"},
     "one regression": {"colour": style.RIVAL},
-    "SVR-AR": {"colour": style.PINK},
-    "SVR": {"colour": style.PINK, "dash": "dashed"},
+    "SVR-AR": {"colour": style.OLIVE},
+    "SVR": {"colour": style.OLIVE, "dash": "dashed"},
     "persistence": {"colour": style.DATA, "dash": "dotted"},
     "climatology": {"colour": style.SEASON, "dash": "dotted"},
 }
@@ -45,8 +45,7 @@ def own_units(result: xr.Dataset, variable: str) -> tuple[Callable[[np.ndarray],
     """How to show ``variable``: the function that undoes any log, the axis label, and whether there was a log."""
     name, units = result.attrs["variable"], result[variable].attrs["units"]
     logged = settings_of(result)["log"] and ("mode" in result.dims or "mode" not in result.coords)
-    units = units_text(units[3:-1] if logged else units)
-    return np.exp if logged else np.asarray, f"{name} ({units})" if units and units not in name else name, logged
+    return np.exp if logged else np.asarray, variable_label(name, units[3:-1] if logged else units), logged
 
 
 def _spells(times: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -66,14 +65,15 @@ def regimes(result: xr.Dataset, *, truth: xr.Dataset | None = None, on_click: On
     """The series shaded by regime, with the forecasts one step ahead, and the regimes' probabilities."""
     times, training, observed = result["time"].values, result["training"].values, result["observed"].values
     show, label, logged = own_units(result, "observed")
-    likeliest = np.where(np.isnan(observed), 0, result["likeliest"].values)
+    single, forecast = result["regression_forecast"].values, result["forecast"].values[:, 0]
+    # A step without its value or a predictor says nothing of the regime: its likeliest is only the commonest.
+    likeliest = np.where(np.isnan(observed + forecast), 0, result["likeliest"].values)
     end = times[training][-1:] if not training.all() else times[:0]
     split = Rules(x=end, dash="dashed", width=2, label="End of training")
     marks: list[Mark] = [
         Shades(*_spells(times, likeliest == k), colour=colour, alpha=0.16, label=f"Regime {k}")
         for k, colour in enumerate(REGIME_COLOURS, 1)
     ]
-    single, forecast = result["regression_forecast"].values, result["forecast"].values[:, 0]
     marks += [
         Line(times, show(single), colour=style.RIVAL, width=1, label="One regression"),
         Line(times, show(forecast), colour=style.FIT, width=1, label="Regime model"),
@@ -87,19 +87,21 @@ def regimes(result: xr.Dataset, *, truth: xr.Dataset | None = None, on_click: On
         stack.append(Band(times[part], top - _column(result["smoothed"].values, k)[1], top, colour=colour, alpha=0.75))
     charts = [
         Chart(marks, "", label, height=290, log_y=logged, on_click=on_click),
-        Chart(stack, "Date", "Probability", height=120, y_range=(0, 1), y_ticks={0: "0", 0.5: "0.5", 1: "1"}),
+        Chart(stack, "", "Probability", height=120, y_range=(0, 1), y_ticks={0: "0", 0.5: "0.5", 1: "1"}),
     ]
     caption = (
         f"Lines are forecasts made one {steps_of(result).removesuffix('s')} earlier. Shading is the likeliest regime "
         "and the lower panel stacks the regimes' probabilities; both use the whole record, which no forecast does."
     )
+    if (likeliest[1:] == 0).any():
+        caption += " Unshaded steps lack a value or a predictor; in a long gap the probabilities are mere averages."
     if truth is not None:
         planted = truth["likeliest"].reindex(time=times).values
         spells = [
             Shades(*_spells(times, planted == k), colour=colour, alpha=0.75)
             for k, colour in enumerate(REGIME_COLOURS, 1)
         ]
-        charts.append(Chart(spells, "Date", "Planted", height=90, y_range=(0, 1), y_ticks={0.5: " "}))
+        charts.append(Chart(spells, "", "Planted", height=90, y_range=(0, 1), y_ticks={0.5: " "}))
         caption += f" The likeliest regime is the planted one {percent(np.mean(planted == result['likeliest'].values))}"
         caption += " of the time."
     return Figure("Regimes through time", charts, caption)
@@ -123,10 +125,8 @@ def behaviour(result: xr.Dataset, *, covariate: str | None = None, leaving: int 
     for k, colour in enumerate(REGIME_COLOURS):
         part, curve = _column(curves, k)
         lines.append(Line(driver["covariate_value"].values[part], curve, colour=colour, width=2.5, label=f"To {k + 1}"))
-    units = units_text(driver["covariate_units"].item())
-    x_label = (
-        f"{driver['covariate'].item()}{f' ({units})' if units else ''}, {int(result['lag'])} {steps_of(result)} before"
-    )
+    named = with_units(driver["covariate"].item(), units_text(driver["covariate_units"].item()))
+    x_label = f"{named}, {int(result['lag'])} {steps_of(result)} before"
     charts.append(Chart(lines, x_label, f"Moves from regime {leaving} (%)", y_range=(0, 100)))
     caption += " Curves give the chance of each move in one step, with any other covariates at their means."
     return Figure("When each regime occurs", charts, caption, columns=2)
@@ -162,7 +162,7 @@ def fan(result: xr.Dataset, origin: int, *, on_click: OnClick = None) -> Figure:
     else:
         targets = times[origin + 1 : origin + 1 + leads]
         mean, low, high = (result[f"forecast{end}"].values.diagonal(-origin - 1) for end in ("", "_low", "_high"))
-    observed, level = show(result["observed"].values), f"{100 * settings_of(result)['level']:g}% interval"
+    observed, level = show(result["observed"].values), f"{level_text(settings_of(result)['confidence'])} interval"
     before, after = slice(max(origin - 2 * leads, 0), origin + 1), slice(origin + 1, origin + 1 + leads)
     marks = [
         Band(targets, show(low), show(high), colour=style.FIT, label=level),
@@ -178,7 +178,7 @@ def fan(result: xr.Dataset, origin: int, *, on_click: OnClick = None) -> Figure:
     if np.isnan(mean).any():
         caption += " There is no forecast where a predictor is missing."
     title = f"From {date_of(result, origin)}"
-    return Figure("Forecast fan", [Chart(marks, "Date", label, title=title, log_y=logged, on_click=on_click)], caption)
+    return Figure("Forecast fan", [Chart(marks, "", label, title=title, log_y=logged, on_click=on_click)], caption)
 
 
 def model_grid(search: xr.Dataset, *, current: tuple[str, int] | None = None, on_click: OnClick = None) -> Figure:
@@ -189,7 +189,7 @@ def model_grid(search: xr.Dataset, *, current: tuple[str, int] | None = None, on
     excess = sound - np.fmin.reduce(sound, axis=None)
     rows, columns = (index.ravel() for index in np.indices(bic.shape))
     first = [
-        "collapsed" if bad else "–" if np.isnan(value) else f"BIC {value:,.0f}{' ★' * bool(gap == 0)}"
+        "collapsed" if bad else "–" if np.isnan(value) else f"BIC {fixed(value, 0)}{' ★' * bool(gap == 0)}"
         for value, bad, gap in zip(bic.ravel(), collapsed.ravel(), excess.ravel(), strict=True)
     ]
     second = [

@@ -8,8 +8,8 @@ from seatrend_dashboard.figures.chart import Chart, Figure, Line, Rules
 from seatrend_dashboard.figures.maps import map_chart
 from seatrend_dashboard.figures.regimes import own_units
 from seatrend_dashboard.figures.style import Scale
-from seatrend_dashboard.verdicts.regimes import counted, date_of, percent, steps_of
-from seatrend_dashboard.wording import units_text
+from seatrend_dashboard.verdicts.regimes import date_of, steps_of
+from seatrend_dashboard.wording import change_units, counted, percent, with_units
 
 _HEIGHT = 230
 
@@ -21,7 +21,7 @@ def evar_scale(label: str = "Explained variance (%)") -> Scale:
 def modes(result: xr.Dataset) -> Figure:
     """Each EOF beside its coefficient through time."""
     times, training = result["time"].values, result["training"].values
-    scale, units = Scale.diverging("EOF", result["eof"].values), units_text(result["mode_observed"].attrs["units"])
+    scale, units = Scale.diverging("EOF", result["eof"].values), change_units(result["mode_observed"].attrs["units"])
     end = times[training][-1:] if not training.all() else times[:0]
     charts = []
     for j, share in enumerate(result["variance_fraction"].values):
@@ -33,7 +33,7 @@ def modes(result: xr.Dataset) -> Figure:
         title = f"Mode {j + 1}: {percent(share)} of the variance"
         charts += [
             map_chart(result["eof"][j], scale, title=title, height=_HEIGHT),
-            Chart(marks, "Date", f"Coefficient{f', {units}' if units else ''}", height=_HEIGHT),
+            Chart(marks, "", with_units("Coefficient", units), height=_HEIGHT),
         ]
     caption = (
         "EOFs are weighted by area and come from the training period alone. Each has a mean square of one, so its "

@@ -14,38 +14,33 @@ from seatrend_dashboard.controls import Changes
 from seatrend_dashboard.figures import style
 from seatrend_dashboard.figures.chart import Band, Chart, Figure, Line, Mark, Points, Rules
 from seatrend_dashboard.verdicts.dlm import day
-from seatrend_dashboard.wording import units_text
+from seatrend_dashboard.wording import units_text, values_of, variable_label
 
 NO_TIMES = np.array([], "M8[ns]")
 _SEASONS = ("Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov")
 
 
-def column(result: xr.Dataset, name: str) -> np.ndarray:
-    return result.variables[name].values
-
-
 def label_of(result: xr.Dataset, *, fitted: bool = False) -> str:
     """The variable with its units: its own, or with ``fitted`` those in which it was fitted."""
     name, units = result.attrs["variable"] or "value", str(result.variables["observed"].attrs["units"])
-    shown = f" ({units_text(units)})" if units_text(units) and units not in name else ""
-    return f"{result.attrs['logarithm'] if fitted else ''} {name}{shown}".strip()
+    return f"{result.attrs['logarithm'] if fitted else ''} {variable_label(name, units)}".strip()
 
 
 def shown_values(result: xr.Dataset) -> np.ndarray:
     """The observations that the model saw, NaN elsewhere."""
-    return np.where(np.isnan(column(result, "variance_factor")), np.nan, column(result, "observed"))
+    return np.where(np.isnan(values_of(result, "variance_factor")), np.nan, values_of(result, "observed"))
 
 
 def step_times(result: xr.Dataset) -> np.ndarray:
     """An evenly spaced time for each row. A curve drawn at the samples' own times would wobble within its steps."""
-    step, times = STEPS[result.attrs["step"]], column(result, "time")
+    step, times = STEPS[result.attrs["step"]], values_of(result, "time")
     starts = step.start(step.index(times))
-    return starts + np.median((times - starts)[np.isfinite(column(result, "observed"))])
+    return starts + np.median((times - starts)[np.isfinite(values_of(result, "observed"))])
 
 
 def by_season(result: xr.Dataset, x: np.ndarray, y: np.ndarray, *, legend: bool = True) -> list[Mark]:
     """The samples, coloured by season; those treated as outliers are grey, as in the report."""
-    times, outlier = column(result, "time"), column(result, "outlier")
+    times, outlier = values_of(result, "time"), values_of(result, "outlier")
     season = (times.astype("M8[M]").astype(int) + 1) % 12 // 3
     size = 5 if np.isfinite(y).sum() < 1000 else 3
     marks: list[Mark] = []
@@ -77,7 +72,7 @@ def observations(
     ``changes`` are known dates of new methods or sensors. ``other`` is drawn over the series if it is the same
     variable, and under it if not.
     """
-    times, values, log = column(result, "time"), shown_values(result), bool(result.attrs["logarithm"])
+    times, values, log = values_of(result, "time"), shown_values(result), bool(result.attrs["logarithm"])
     life = np.flatnonzero(np.isfinite(values))
     curve = slice(life[0], life[-1] + 1)
     settings, x = settings_of(result), step_times(result)[curve]
@@ -88,9 +83,9 @@ def observations(
         return Points(times[rows], values[rows], size, marker, hollow=marker != "x", **look)
 
     def band(name: str, label: str, alpha: float) -> Band:
-        low, high = (column(result, f"{name}_{side}")[curve] for side in ("low", "high"))
+        low, high = (values_of(result, f"{name}_{side}")[curve] for side in ("low", "high"))
         # A band that balloons over a long gap must not squash the samples.
-        framed = np.nanmax(column(result, "fitted_se")) ** 2 < 4 * column(result, "observation_variance")
+        framed = np.nanmax(values_of(result, "fitted_se")) ** 2 < 4 * values_of(result, "observation_variance")
         return Band(x, low, high, label=label, alpha=alpha, framed=bool(framed))
 
     rejected = np.isin(times, np.array([*settings["rejected_outliers"], *settings["rejected_shifts"]], "M8[ns]"))
@@ -99,22 +94,24 @@ def observations(
     marks = [
         band("envelope", "Observations, 90%", 0.18),
         band("curve", "Model, 90%", 0.4),
-        Line(x, column(result, "curve")[curve], width=1),
+        Line(x, values_of(result, "curve")[curve], width=1),
         *planted,
         Points(*over, 5, "x", colour=style.OLIVE, label=other_label if alike else ""),
         *by_season(result, times, values),
-        points(column(result, "at_limit") & np.isfinite(values), 10, "inverted_triangle", label="At the limit"),
-        Rules(times[column(result, "shift")], label="Shift", width=2),
-        Rules(times[column(result, "suggested_shift")], colour=style.RED, dash="dashed", label="Suggested shift"),
-        points(column(result, "suggested_outlier"), 13, "circle", colour=style.RED, label="Suggested outlier"),
+        points(values_of(result, "at_limit") & np.isfinite(values), 10, "inverted_triangle", label="At the limit"),
+        Rules(times[values_of(result, "shift")], label="Shift", width=2),
+        Rules(times[values_of(result, "suggested_shift")], colour=style.RED, dash="dashed", label="Suggested shift"),
+        points(values_of(result, "suggested_outlier"), 13, "circle", colour=style.RED, label="Suggested outlier"),
         points(rejected, 12, "x", label="Rejected or disputed"),
         Rules(np.array(list(changes), "M8[ns]"), colour=style.OLIVE, dash="dotted", width=2, label="Known change"),
         points(times == (selected or np.datetime64("NaT", "ns")), 17, "square", colour=style.SELECTED),
     ]
     charts = [Chart(marks, "", label_of(result), height=300, log_y=log, on_click=on_click)]
-    caption = f"The line is level plus season{', a median' if log else ''}."
+    caption = f"The line is the model's {'median' if log else 'mean'}: level plus season. Bands are 90% intervals."
     if other is not None and not alike:
-        flagged = [column(result, f"{prefix}{kind}") for prefix in ("", "suggested_") for kind in ("outlier", "shift")]
+        flagged = [
+            values_of(result, f"{prefix}{kind}") for prefix in ("", "suggested_") for kind in ("outlier", "shift")
+        ]
         dates = times[np.any(flagged, axis=0) | (times == (selected or np.datetime64("NaT", "ns")))]
         beside = [
             Rules(dates, dash="dotted", width=1),
@@ -140,7 +137,7 @@ def _samples(data: xr.DataArray | None, span: np.ndarray, log: bool) -> tuple[np
 def nearest_sample(result: xr.Dataset, time: np.datetime64, value: float) -> np.datetime64:
     """The sample that a click on ``observations`` means."""
     values = shown_values(result)
-    times, values = column(result, "time")[np.isfinite(values)], values[np.isfinite(values)]
+    times, values = values_of(result, "time")[np.isfinite(values)], values[np.isfinite(values)]
     if result.attrs["logarithm"]:
         values, value = np.log(values), np.log(max(value, values.min()))
     across = (times - time) / np.ptp(times)

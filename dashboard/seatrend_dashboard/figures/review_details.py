@@ -10,9 +10,9 @@ import xarray as xr
 from seatrend.results import settings_of
 from seatrend_dashboard.figures import style
 from seatrend_dashboard.figures.chart import Band, Bars, Chart, Figure, Line, Mark, Points, Rules, Segments
-from seatrend_dashboard.figures.review import by_season, column, label_of, shown_values, step_times
+from seatrend_dashboard.figures.review import by_season, label_of, shown_values, step_times
 from seatrend_dashboard.verdicts import dlm as verdicts
-from seatrend_dashboard.wording import number, p_text, units_text
+from seatrend_dashboard.wording import fixed, number, p_text, percent, values_of, with_units
 
 _MONTHS = {1: "Jan", 60: "Mar", 121: "May", 182: "Jul", 244: "Sep", 305: "Nov"}
 
@@ -22,42 +22,42 @@ def _limits(limit: float, **look: str) -> Rules:
 
 
 def _banded(result: xr.Dataset, name: str, colour: str) -> list[Mark]:
-    times, rows = step_times(result), np.isfinite(column(result, "level"))
-    low, middle, high = (column(result, f"{name}{side}")[rows] for side in ("_low", "", "_high"))
+    times, rows = step_times(result), np.isfinite(values_of(result, "level"))
+    low, middle, high = (values_of(result, f"{name}{side}")[rows] for side in ("_low", "", "_high"))
     return [Band(times[rows], low, high, colour=colour), Line(times[rows], middle, colour=colour)]
 
 
 def residuals(result: xr.Dataset) -> Figure:
-    times, run, settings = column(result, "time"), column(result, "sign_run"), settings_of(result)
-    exact, sampled = column(result, "exact_residual"), np.isfinite(column(result, "residual"))
+    times, run, settings = values_of(result, "time"), values_of(result, "sign_run"), settings_of(result)
+    exact, sampled = values_of(result, "exact_residual"), np.isfinite(values_of(result, "residual"))
     errors = [
         _limits(2, dash="dotted"),
         _limits(2.7, dash="dashed", colour=style.RED),
         Points(times[sampled], exact[sampled], 7, hollow=True, alpha=0.5, label="Exact form"),
-        *by_season(result, times, column(result, "residual")),
+        *by_season(result, times, values_of(result, "residual")),
         Points(times[run], np.zeros(run.sum()), 5, "square", label="Run of 7 or more"),
     ]
     by_step = settings["shift_rule"] != "report"
     shifts = [
         _limits(3.3 if by_step else 2.7, dash="dashed", colour=style.RED),
-        Line(times[sampled], column(result, "step_statistic")[sampled], colour=style.FIT, label="Step statistic"),
-        Line(times[sampled], column(result, "slope_statistic")[sampled], colour=style.RIVAL, label="Centred slope"),
+        Line(times[sampled], values_of(result, "step_statistic")[sampled], colour=style.FIT, label="Step statistic"),
+        Line(times[sampled], values_of(result, "slope_statistic")[sampled], colour=style.RIVAL, label="Centred slope"),
     ]
-    loglik, aic = (verdicts.figure(result, name) for name in ("loglik", "aic"))
+    loglik, aic = (values_of(result, name) for name in ("loglik", "aic"))
     return Figure(
         "Standardised residuals",
         [Chart(errors, "", "Residual (standard errors)"), Chart(shifts, "", "Shift statistic", height=190)],
-        f"Log-likelihood {loglik:.2f}, AIC {aic:.2f}. Filled points are divided by √(V + S), as in the report, and "
-        "rings by the exact √(V − S), where S is the model's variance; an outlier has its own V. "
-        "A run of one sign is only a hint: most clean "
-        f"series have one. The limit below is for the {'step statistic' if by_step else 'centred slope'}.",
+        f"Log-likelihood {fixed(loglik, 2)}, AIC {fixed(aic, 2)}. Filled points are divided by √(V + S), as in the "
+        "report, and rings by the exact √(V − S), where S is the model's variance; an outlier has its own V. "
+        "A run of one sign is only a hint: most clean series have one. "
+        f"The limit below is for the {'step statistic' if by_step else 'centred slope'}.",
     )
 
 
 def normality_and_independence(checks: xr.Dataset) -> Figure:
     """From what ``seatrend.dlm.diagnose`` gives."""
-    normal, lags = column(checks, "normal_quantile"), column(checks, "lag")
-    limit, correlation = column(checks, "autocorrelation_limit"), column(checks, "autocorrelation")
+    normal, lags = values_of(checks, "normal_quantile"), values_of(checks, "lag")
+    limit, correlation = values_of(checks, "autocorrelation_limit"), values_of(checks, "autocorrelation")
     paired = np.isfinite(correlation)
     quantiles = [Line(normal[[0, -1]], normal[[0, -1]], colour=style.FIT), Points(normal, checks["error_quantile"], 4)]
     bars = [
@@ -65,10 +65,10 @@ def normality_and_independence(checks: xr.Dataset) -> Figure:
         Bars(lags[paired], correlation[paired]),
     ]
     tests = {
-        "Shapiro-Wilk": "shapiro_p",
-        "Kolmogorov-Smirnov": "kolmogorov_p",
-        "Stoffer-Toloi": "stoffer_toloi_p",
-        "Ljung-Box, with the gaps closed up,": "ljung_box_p",
+        "Shapiro-Wilk": "shapiro_p_value",
+        "Kolmogorov-Smirnov": "kolmogorov_p_value",
+        "Stoffer-Toloi": "stoffer_toloi_p_value",
+        "Ljung-Box, with the gaps closed up,": "ljung_box_p_value",
     }
     return Figure(
         "Normality and independence",
@@ -76,7 +76,7 @@ def normality_and_independence(checks: xr.Dataset) -> Figure:
             Chart(quantiles, "Normal quantile", "One-step error (standard errors)"),
             Chart(bars, checks["lag"].attrs["long_name"].capitalize(), "Autocorrelation"),
         ],
-        "; ".join(f"{name} {p_text(verdicts.figure(checks, key))}" for name, key in tests.items())
+        "; ".join(f"{name} {p_text(values_of(checks, key))}" for name, key in tests.items())
         + ". Normal errors follow the line. Independent ones stay in the band at 95% of lags; it is wide where "
         "few samples are that far apart.",
         columns=2,
@@ -84,8 +84,6 @@ def normality_and_independence(checks: xr.Dataset) -> Figure:
 
 
 def level_and_slope(result: xr.Dataset, planted: Sequence[Mark] = ()) -> Figure:
-    logarithm = result.attrs["logarithm"]
-    scale = f"{logarithm} units" if logarithm else units_text(result.variables["observed"].attrs["units"])
     return Figure(
         "Level and slope",
         [
@@ -93,7 +91,7 @@ def level_and_slope(result: xr.Dataset, planted: Sequence[Mark] = ()) -> Figure:
             Chart(
                 [Rules(y=[0], width=1), *_banded(result, "slope", style.TREND)],
                 "",
-                f"Slope ({f'{scale} a year'.strip()})",
+                with_units("Slope", f"{verdicts.scale_units(result)} a year"),
                 title="Slope",
             ),
         ],
@@ -103,7 +101,7 @@ def level_and_slope(result: xr.Dataset, planted: Sequence[Mark] = ()) -> Figure:
 
 
 def season(result: xr.Dataset) -> Figure:
-    times, turning, years = step_times(result), column(result, "turning_point"), column(result, "year")
+    times, turning, years = step_times(result), values_of(result, "turning_point"), values_of(result, "year")
     days = (times.astype("M8[D]") - times.astype("M8[Y]")).astype(int) + 1
     # The axis starts in the middle of the longest stretch of the year that has no turning point.
     taken = np.unique(np.append(days[turning != 0], [] if turning.any() else [183]))
@@ -116,14 +114,16 @@ def season(result: xr.Dataset) -> Figure:
         Points(times[peaks], days[peaks], 7, "triangle", colour=style.RED, label="Maximum"),
         Points(times[troughs], days[troughs], 7, "inverted_triangle", colour=style.BLUE, label="Minimum"),
     ]
-    middles, amplitude = (years - 1970).astype("M8[Y]") + np.timedelta64(182, "D"), column(result, "amplitude")
-    known, units = np.isfinite(amplitude), label_of(result, fitted=True)
+    middles, amplitude = (years - 1970).astype("M8[Y]") + np.timedelta64(182, "D"), values_of(result, "amplitude")
+    known, units = np.isfinite(amplitude), verdicts.scale_units(result)
     bars = Bars(middles[known].astype("M8[ns]"), amplitude[known], np.timedelta64(280, "D"), colour=style.SEASON)
     return Figure(
         "Season and phenology",
         [
-            Chart(_banded(result, "seasonal", style.SEASON), "", units, title="Season", height=190),
-            Chart([bars], "", units, title="Amplitude", height=170),
+            Chart(
+                _banded(result, "seasonal", style.SEASON), "", with_units("Season", units), title="Season", height=190
+            ),
+            Chart([bars], "", with_units("Range", units), title="Amplitude", height=170),
             Chart(dates, "", "Time of year", title="Turning points", y_ticks=months, y_range=(0, 365), height=210),
         ],
         "The band is a 90% interval. The amplitude is a year's highest peak less its lowest trough.",
@@ -131,21 +131,25 @@ def season(result: xr.Dataset) -> Figure:
 
 
 def observation_variance(result: xr.Dataset) -> Figure:
-    times, outlier, factor = column(result, "time"), column(result, "outlier"), column(result, "variance_factor")
-    variance, sampled = verdicts.figure(result, "observation_variance"), np.isfinite(factor)
+    times, outlier, factor = (
+        values_of(result, "time"),
+        values_of(result, "outlier"),
+        values_of(result, "variance_factor"),
+    )
+    variance, sampled = values_of(result, "observation_variance"), np.isfinite(factor)
     spikes = Segments(times[outlier], np.full(outlier.sum(), variance), times[outlier], variance * factor[outlier])
     units = verdicts.change_units(result)
     contributions = [
         mark
         for side in ("low", "high")
-        for mark in by_season(result, times, column(result, f"local_contribution_{side}"), legend=False)
+        for mark in by_season(result, times, values_of(result, f"local_contribution_{side}"), legend=False)
     ]
     squared = verdicts.variance_text(result).partition(" ")[2]
     return Figure(
         "Observation variance and uncertainty",
         [
             Chart([spikes, Points(times[sampled], variance * factor[sampled], 4)], "", f"Variance {squared}".strip()),
-            Chart(contributions, "", "Contribution" + (f" ({units})" if units else "")),
+            Chart(contributions, "", with_units("Contribution", units)),
         ],
         f"V is {verdicts.variance_text(result)}; upright lines are outliers' own variances. The non-structural "
         "contribution is the distance from the model's 95% limits to the observations', "
@@ -155,11 +159,11 @@ def observation_variance(result: xr.Dataset) -> Figure:
 
 
 def against_median(result: xr.Dataset) -> Figure:
-    values, curve, log = shown_values(result), column(result, "curve"), bool(result.attrs["logarithm"])
+    values, curve, log = shown_values(result), values_of(result, "curve"), bool(result.attrs["logarithm"])
     rows = np.flatnonzero(np.isfinite(values))
     rows = rows[np.argsort(curve[rows])]
     marks: list[Mark] = [
-        Band(curve[rows], column(result, f"{name}_low")[rows], column(result, f"{name}_high")[rows], alpha=alpha)
+        Band(curve[rows], values_of(result, f"{name}_low")[rows], values_of(result, f"{name}_high")[rows], alpha=alpha)
         for name, alpha in (("envelope", 0.18), ("curve", 0.4))
     ]
     marks += [Line(curve[rows], curve[rows], width=1), *by_season(result, curve, values)]
@@ -167,11 +171,11 @@ def against_median(result: xr.Dataset) -> Figure:
     charts = [Chart(marks, f"Model's {centre} of {label_of(result)}", f"Observed {label_of(result)}", height=300)]
     caption = (
         f"The dark band is the model's 90% interval and the light one the observations'. The first is "
-        f"{100 * verdicts.figure(result, 'structural_share'):.0f} % as wide as the second: the structural share."
+        f"{percent(values_of(result, 'structural_share'))} as wide as the second: the structural share."
     )
     if log:
-        mean, variance = (np.log10(column(result, f"lognormal_{name}")) for name in ("mean", "variance"))
-        slope, intercept = (verdicts.figure(result, f"loglog_{name}") for name in ("slope", "intercept"))
+        mean, variance = (np.log10(values_of(result, f"lognormal_{name}")) for name in ("mean", "variance"))
+        slope, intercept = (values_of(result, f"loglog_{name}") for name in ("slope", "intercept"))
         ends = np.array([mean[rows].min(), mean[rows].max()])
         line = [Points(mean[rows], variance[rows], 4), Line(ends, intercept + slope * ends, colour=style.FIT)]
         charts.append(Chart(line, "log10 of the log-normal mean", "log10 of the log-normal variance", height=300))

@@ -26,15 +26,14 @@ from seatrend_dashboard.figures.chart import (
 )
 from seatrend_dashboard.figures.style import Scale
 from seatrend_dashboard.verdicts import stl as verdicts
-from seatrend_dashboard.verdicts.stl import values_of
-from seatrend_dashboard.wording import number
+from seatrend_dashboard.wording import number, values_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Curve = tuple[np.ndarray, np.ndarray]
 
-PANELS = {"observed": "Data", "seasonal": "Seasonal", "trend": "Trend", "remainder": "Remainder"}
+PANELS = {"observed": "Observed", "seasonal": "Seasonal", "trend": "Trend", "remainder": "Remainder"}
 COLOURS = {"seasonal": style.SEASON, "trend": style.TREND, "remainder": style.DATA}
 _NO_CURVE: Curve = (np.empty(0, "M8[ns]"), np.empty(0))
 _RANGE_BARS = (
@@ -56,7 +55,7 @@ def components(result: xr.Dataset, *, planted: Curve | None = None, planted_tren
     marks: dict[str, list[Mark]] = {
         "observed": [
             Line(times, _fitted(result), colour=style.FIT, label="Seasonal + trend"),
-            Points(times[~filled], observed[~filled], size=sizes[~filled], label="Data"),
+            Points(times[~filled], observed[~filled], size=sizes[~filled], label="Observed"),
             Points(times[filled], observed[filled], marker="x", colour=style.SKY, label="Interpolated"),
             Points(
                 times[doubted],
@@ -90,13 +89,13 @@ def both_fits(result: xr.Dataset, periodic: xr.Dataset) -> Figure:
     """The data under the periodic fit and another (Figure 3)."""
     times = values_of(result, "time")
     marks = [
-        Points(times, values_of(result, "observed"), size=4, label="Data"),
+        Points(times, values_of(result, "observed"), size=4, label="Observed"),
         Line(times, _fitted(periodic), colour=style.RIVAL, label=_with_error("Periodic", periodic)),
         Line(times, _fitted(result), colour=style.FIT, label=_with_error(_named(result), result)),
     ]
     return Figure(
         "Both fits",
-        [Chart(marks, y_label=_axis(result, "Data"))],
+        [Chart(marks, y_label=verdicts.with_units("Observed", result, "observed"))],
         "Each line is seasonal + trend.",
     )
 
@@ -129,7 +128,13 @@ def cycle_and_shares(result: xr.Dataset, periodic: xr.Dataset) -> Figure:
     colours = replace(colours, colours=colours.colours[14:-22])
     lines = Lines(_months(result, np.arange(table.shape[1])), table, years, colours)
     initials = {month: calendar.month_abbr[month][0] for month in range(1, 13)}
-    cycle = Chart([lines], "Month", _axis(result, "Seasonal"), title="The cycle, a line a year", x_ticks=initials)
+    cycle = Chart(
+        [lines],
+        "Month",
+        verdicts.with_units("Seasonal", result, "seasonal"),
+        title="The cycle, a line a year",
+        x_ticks=initials,
+    )
 
     marks: list[Mark] = []
     top = 0.0
@@ -169,7 +174,14 @@ def amplitude_and_peak(result: xr.Dataset) -> Figure:
     peak = [Points(years[known], months, size=7, colour=style.SEASON, hover=hover)]
     top = 1.1 * np.nanmax(amplitudes, initial=0) or 1
     charts = [
-        Chart(size, "Year", _axis(result, "Amplitude"), x_ticks=across, y_range=(0, top), height=220),
+        Chart(
+            size,
+            "Year",
+            verdicts.with_units("Amplitude", result, "amplitude"),
+            x_ticks=across,
+            y_range=(0, top),
+            height=220,
+        ),
         Chart(peak, "Year", "Peak", x_ticks=across, y_ticks=ticks, y_range=(middle - 6.5, middle + 6.5), height=220),
     ]
     caption = (
@@ -285,10 +297,6 @@ def _named(result: xr.Dataset) -> str:
 
 def _with_error(title: str, result: xr.Dataset) -> str:
     return f"{title}: RMSE {number(values_of(result, 'rmse'), 4)}"
-
-
-def _axis(result: xr.Dataset, quantity: str) -> str:
-    return verdicts.with_units(quantity, result, "observed")
 
 
 def _scale_of(result: xr.Dataset) -> str:

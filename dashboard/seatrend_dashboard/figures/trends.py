@@ -10,7 +10,7 @@ from seatrend.timeaxis import STEPS, aggregate
 from seatrend_dashboard.figures import style
 from seatrend_dashboard.figures.chart import Band, Bars, Chart, Figure, Labels, Line, Mark, Points, Rules, Segments
 from seatrend_dashboard.verdicts import trend as verdicts
-from seatrend_dashboard.wording import axis_label, p_text
+from seatrend_dashboard.wording import axis_label, listed, p_text, signed
 
 
 def sensor_colours(names: list[str]) -> dict[str, str]:
@@ -50,15 +50,15 @@ def fit(
         cleaned.append(Points(times, adjusted[place], size=size, colour=colour, alpha=0.8, label=name))
     steps = Rules(x=np.array(settings["steps"], "M8[ns]"), colour=style.DATA, dash="dashed", width=1, label="Step")
     planted = (times[:0], np.empty(0)) if truth is None else (truth["time"].values, truth.values)
-    band = f"{verdicts.confidence(result)} band"
+    band = f"{verdicts.confidence(result)} interval"
     cleaned += [
         Band(times, result["trend_low"].values, result["trend_high"].values, colour=style.TREND, label=band),
         Line(times, result["trend"].values, colour=style.TREND, width=2, label="Trend"),
-        Line(*planted, colour=style.TRUTH, width=2.5, dash="dashed", label="Planted"),
+        Line(*planted, colour=style.TRUTH, width=2.5, dash="dashed", label="Planted truth"),
     ]
     label = axis_label(result["observed"].rename(result.attrs["variable"] or None))
     removed = ["season"] * bool(settings["harmonics"]) + ["shifts"] * several + settings["covariates"]
-    without = f"Without the {verdicts.listed(removed)}" if removed else "Trend"
+    without = f"Without the {listed(removed)}" if removed else "Trend"
     charts = [
         Chart([*measured, steps], "", label, title="As measured, with the fit", height=175, log_y=settings["log"]),
         Chart([*cleaned, steps], "", label, title=without, height=175, log_y=settings["log"]),
@@ -78,20 +78,26 @@ def fit(
         charts.append(Chart(lines, "", "Seen (%)", title="Coverage", height=85, y_range=(-8, 108), y_ticks=ticks))
     caption = "The band is the uncertainty of the trend line, not the range of single values."
     if several:
-        caption += " Thin lines are the joint fit at each sensor's level; under them, all are aligned on the first."
+        caption += (
+            " Thin lines are the joint fit at each sensor's level. The second panel aligns all on the first sensor."
+        )
     return Figure("Trend", charts, caption)
 
 
-def comparison(table: xr.Dataset, *, colours: dict[str, str] | None = None) -> Figure:
-    """Each model's trend and interval, the fitted one first."""
+def comparison(table: xr.Dataset, *, colours: dict[str, str] | None = None, truth: float | None = None) -> Figure:
+    """Each model's trend and interval, the fitted one first. ``truth`` is in the axis's units."""
     name, units = verdicts.rate(table)
     models = list(map(str, table["model"].values))
     values, low, high = (table[name + end].values for end in ("", "_low", "_high"))
     own = {f"{sensor} alone": colour for sensor, colour in (colours or {}).items()} | {models[0]: style.TREND}
-    marks: list[Mark] = [Rules(x=[0.0], colour=style.DATA, dash="dashed", width=1)]
+    planted = np.array([] if truth is None else [truth])
+    marks: list[Mark] = [
+        Rules(x=[0.0], width=1, alpha=0.5),
+        Rules(x=planted, colour=style.TRUTH, dash="dashed", width=2, label="Planted truth"),
+    ]
     for place, model in enumerate(models):
         one, row, colour = slice(place, place + 1), [-float(place)], own.get(model, style.DATA)
-        text = f"{verdicts.signed(values[place])}, {p_text(float(table['p_value'][place]))}"
+        text = f"{signed(values[place])}, {p_text(float(table['p_value'][place]))}"
         found = bool(np.isfinite(values[place]))
         marks += [
             Segments(low[one], row, high[one], row, colour=colour, width=2.5),
@@ -100,7 +106,7 @@ def comparison(table: xr.Dataset, *, colours: dict[str, str] | None = None) -> F
                 np.nan_to_num(values[one]), [row[0] + 0.12], [text if found else "cannot be fitted"], baseline="bottom"
             ),
         ]
-    ends = np.concatenate([low, high, [0.0]])
+    ends = np.concatenate([low, high, planted, [0.0]])
     margin = 0.08 * (np.nanmax(ends) - np.nanmin(ends))
     chart = Chart(
         marks,
@@ -110,7 +116,7 @@ def comparison(table: xr.Dataset, *, colours: dict[str, str] | None = None) -> F
         y_ticks={-place: model for place, model in enumerate(models)},
         y_range=(0.5 - len(models), 0.85),
     )
-    caption = f"Bars are {verdicts.confidence(table)} intervals; one that crosses zero is not significant."
+    caption = f"Lines are {verdicts.confidence(table)} intervals; one that crosses zero is not significant."
     if "Shifts ignored" in models:
         caption += (
             " A sensor alone covers only its own years. Shifts ignored is the naive trend of the sensors' average."
@@ -128,7 +134,7 @@ def differences(result: xr.Dataset) -> Figure:
         if not both.any():
             continue
         drift, p_value = (float(result[name][place]) for name in ("drift", "drift_p_value"))
-        test = f"drift {verdicts.signed(drift)} a year, {p_text(p_value)}" if np.isfinite(drift) else "drift not tested"
+        test = f"drift {signed(drift)} a year, {p_text(p_value)}" if np.isfinite(drift) else "drift not tested"
         shift = shifts[[b]] - shifts[a]
         marks = [
             Points(times[both], (values[b] - values[a])[both], size=4, label="Difference"),

@@ -49,7 +49,7 @@ SIGMA = Number(
 )
 SLOPE = Number(
     "missions.slope",
-    "Trend to detect (per year)",
+    "Trend to detect (a year)",
     0.05,
     "In the units of σ. On the log scale, 0.01 is about 1 % a year.",
     low=-1e12,
@@ -111,7 +111,9 @@ def result(scene: Scene) -> xr.Dataset:
 
 def verdict(scene: Scene) -> list[Block]:
     plan = result(scene)
-    return [Verdict(verdicts.design_verdict(plan, log=scene.log), verdicts.overlap_verdict(plan))]
+    scope = "This is for the two missions and the noise set below, whatever record is open."
+    detail = " ".join(filter(None, [scope, verdicts.overlap_verdict(plan), verdicts.enough_overlap(plan)]))
+    return [Verdict(verdicts.design_verdict(plan, log=scene.log), detail)]
 
 
 def limits(scene: Scene) -> list[Block]:
@@ -127,8 +129,8 @@ def curves(scene: Scene) -> list[Block]:
     facts = {
         "G (month⁻¹)": number(plan["G"].item(), 4),
         "Best overlap": verdicts.months_text(plan["best_overlap"].item()),
-        "Standard error (per year)": number(plan["slope_se"].item()),
-        "Least trend detected (per year)": number(plan["detectable_slope"].item()),
+        "Standard error (a year)": number(plan["slope_se"].item()),
+        "Least trend detected (a year)": number(plan["detectable_slope"].item()),
     }
     return [figures.g_curves(plan), Facts(facts)]
 
@@ -137,7 +139,8 @@ def borrow_noise(scene: Scene) -> list[Block]:
     label = "Use this place's noise"
     try:
         # G counts months, so the noise must be that of monthly values whatever the record's own step.
-        noise = st.trend.planning.pooled_noise(future.fitted(scene, trends_model.series(scene), step="monthly"))
+        fit = future.fitted(scene, trends_model.series(scene), step="monthly")
+        noise = st.trend.pooled_noise(fit)
     except st.SeatrendError as error:
         return [Buttons([Button(label, {}, str(error), disabled=True)])]
     changes: dict[Any, float] = {}
@@ -149,7 +152,22 @@ def borrow_noise(scene: Scene) -> list[Block]:
         f"{symbol} {changes[c]:g}" for symbol, c in (("φ", PHI), ("σ", SIGMA), ("α", ALPHA)) if c in changes
     )
     help = f"Set the controls to the monthly noise fitted at {scene.place_label}. α needs two sensors that overlap."
-    return [Buttons([Button(f"{label}: {found}", changes, help)])]
+    name, months = _last_mission(fit)
+    follow = Button(
+        f"Plan the mission after {name}",
+        changes | {N1: int(min(max(months, N1.low), N1.high))},
+        f"Use that noise, and make the first record as long as {name}: {verdicts.months_text(months)}.",
+    )
+    return [Buttons([Button(f"{label}: {found}", changes, help), follow])]
+
+
+def _last_mission(fit: xr.Dataset) -> tuple[str, int]:
+    """The name and the length in months of the record that a new mission would follow."""
+    if "sensor" not in fit.dims:
+        return "this record", fit.sizes["time"]
+    starts, ends = (fit[end].values.astype("M8[M]").astype(int) for end in ("sensor_start", "sensor_end"))
+    last = ends.argmax()
+    return str(fit["sensor"].values[last]), int(ends[last] - starts[last]) + 1
 
 
 def planted_noise(scene: Scene) -> list[Block]:

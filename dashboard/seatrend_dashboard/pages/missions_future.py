@@ -48,9 +48,9 @@ REDUCTION = Slider(
 )
 WEAKEST = Slider(
     "missions.weakest",
-    "Weakest trend (errors)",
+    "Weakest trend (SE)",
     0.5,
-    "Slopes under this many standard errors are too weak to plan on. The paper uses 0.5.",
+    "Slopes under this many standard errors (SE) are too weak to plan on. The paper uses 0.5.",
     low=0,
     high=1.9,
     step=0.1,

@@ -15,18 +15,16 @@ from seatrend_dashboard.controls import Choice, Control, Number, Text
 from seatrend_dashboard.figures import prewhitening as figures
 from seatrend_dashboard.figures import style
 from seatrend_dashboard.figures.style import Scale
+from seatrend_dashboard.pages import trends_model
 from seatrend_dashboard.pages.base import Example, Field, Fold, Inputs, Layer, Live, Page, Recipe
+from seatrend_dashboard.pages.common import AUTOMATIC_STEP, LEVELS, planted_percent
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts import kendall as verdicts
 from seatrend_dashboard.verdicts.kendall import NAMES
-from seatrend_dashboard.wording import axis_label
+from seatrend_dashboard.wording import axis_label, counted, fixed, level_text, unmarked_text
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-def _percents(*shares: float) -> dict[float, str]:
-    return {share: f"{100 * share:g}%" for share in shares}
 
 
 METHOD = Choice(
@@ -66,26 +64,25 @@ RESOLUTION = Number(
     high=1e9,
     step=0.01,
 )
-_LEVELS = _percents(0.01, 0.05, 0.1)
 LEVEL = Choice(
-    "prewhitening.level", "Test level", 0.05, "A trend is significant if p is at most this.", choices=_LEVELS
+    "prewhitening.level", "Significance level", 0.05, "A trend is significant if p is at most this.", choices=LEVELS
 )
 CONFIDENCE = Choice(
     "prewhitening.confidence",
-    "Limits",
+    "Confidence",
     0.9,
-    "The cover of the slope's limits.",
-    choices=_percents(0.8, 0.9, 0.95, 0.99),
+    "Of the slope's interval. The paper uses 90%; the Trends tab starts at 95%.",
+    choices={cover: level_text(cover) for cover in (0.8, 0.9, 0.95, 0.99)},
 )
 HOMOGENEITY_LEVEL = Choice(
-    "prewhitening.homogeneity_level", "Homogeneity level", 0.1, "For the test that seasons differ.", choices=_LEVELS
+    "prewhitening.homogeneity_level", "Homogeneity level", 0.1, "For the test that seasons differ.", choices=LEVELS
 )
 AK1_LEVEL = Choice(
     "prewhitening.ak1_level",
     "ak1 level",
     0.05,
     "A series is prewhitened if its lag-1 autocorrelation, ak1, is significant at this level.",
-    choices=_LEVELS,
+    choices=LEVELS,
 )
 SIMULATIONS = Choice(
     "prewhitening.simulations",
@@ -140,7 +137,7 @@ def result(scene: Scene) -> xr.Dataset:
 
 def choices(scene: Scene) -> list[Block]:
     own, *coarser = scene.cached(_steps_of, scene.sensor_cube)
-    steps = {"": f"{own.capitalize()} (finest)"} | {name: name.capitalize() for name in coarser}
+    steps = {"": f"{AUTOMATIC_STEP} ({own})"} | {name: name.capitalize() for name in coarser}
     return [
         Options(STEP, choices=steps, value=_step(scene) or ""),
         Options(OWN_SEASONS, visible=scene[SEASONS] == "own"),
@@ -160,17 +157,20 @@ def verdict(scene: Scene) -> list[Block]:
     return [lead, Note(" ".join(warnings), "warning")] if warnings else [lead]
 
 
+def instruments(scene: Scene) -> list[Block]:
+    if not (count := len(trends_model.changeovers(scene))):
+        return []
+    text = (
+        f"This record has {counted(count, 'change')} of instrument, which can pass for a trend. No method here allows "
+        "for that; the Trends tab can."
+    )
+    return [Note(text)]
+
+
 def comparison(scene: Scene) -> list[Block]:
-    return [figures.methods(result(scene), scene[METHOD], truth=_planted(scene), pick=lambda name: {METHOD: name})]
-
-
-def _planted(scene: Scene) -> float | None:
-    """The planted trend in percent a year, where there is one to compare with."""
-    truth, place = scene.truth, scene.place
-    if truth is None or "slope" not in truth or not scene.log or place is None or place.kind != "at":
-        return None
-    lat, lon = (float(scene.series[axis]) for axis in ("lat", "lon"))
-    return 100 * float(np.expm1(truth["slope"].sel(lat=lat, lon=lon, method="nearest")))
+    return [
+        figures.methods(result(scene), scene[METHOD], truth=planted_percent(scene), pick=lambda name: {METHOD: name})
+    ]
 
 
 def details(scene: Scene) -> list[Block]:
@@ -179,7 +179,8 @@ def details(scene: Scene) -> list[Block]:
     white = scene.cached(st.kendall.prewhiten, scene.series, method=method, **shared)
     step = STEPS[settings_of(found)["step"]]
     caption = (
-        f"{int(found['n']):,} {step.plural} with data. Their lag-1 autocorrelation, ak1, is {float(found['ak1']):.2f}"
+        f"{int(found['n']):,} {step.plural} with data. Their lag-1 autocorrelation, ak1, is "
+        f"{fixed(float(found['ak1']), 2)}"
         f"{'' if found['ak1_significant'] else ', not significant'}. PW is prewhitening, TFPW trend-free prewhitening "
         "(Y after Yue, WS after Wang and Swail), and VC variance-corrected."
     )
@@ -201,14 +202,8 @@ def map_mark(scene: Scene) -> list[Block]:
         return []
     method, series = scene[METHOD], scene.series
     pixel = _map(scene).sel(lat=float(series["lat"]), lon=float(series["lon"]), method="nearest")
-    if pixel["significant"] or not verdicts.of_method(result(scene), method)["significant"]:
-        return []
-    return [
-        Note(
-            "This place is significant on its own, but has no dot on the map: a map is many tests, so its dots "
-            "control the false-discovery rate over all pixels, which asks for a smaller p."
-        )
-    ]
+    own = verdicts.of_method(result(scene), method)
+    return [Note(unmarked_text(float(own["p_value"])))] if own["significant"] and not pixel["significant"] else []
 
 
 def granularity(scene: Scene) -> list[Block]:
@@ -257,8 +252,8 @@ def disagreements(scene: Scene) -> list[Block]:
     table = scene.cached(st.kendall.disagreement, _map(scene, "all"))
     caption = (
         "Each cell is the percent of all tested pixels that are significant by the column's method and not by the "
-        f"row's, at a false-discovery rate of {100 * scene[LEVEL]:g}%. Collaud Coen et al. (2020, Table 3) read the PW "
-        "row as false positives; it also holds real trends that PW is too weak to find."
+        f"row's, at a false-discovery rate of {level_text(scene[LEVEL])}. Collaud Coen et al. (2020, Table 3) read "
+        "the PW row as false positives; it also holds real trends that PW is too weak to find."
     )
     frame = verdicts.disagreement_table(table)
     return [Note(verdicts.disagreement_text(table)), Table("Disagreements", frame, caption)]
@@ -314,6 +309,7 @@ PAGE: Page = Page(
     "prewhitening",
     [
         Live(verdict),
+        instruments,
         Live(choices),
         Inputs(METHOD, SEASONS, STEP, OWN_SEASONS),
         Fold("More", Inputs(AVERAGE, RESOLUTION, LEVEL), Inputs(CONFIDENCE, HOMOGENEITY_LEVEL, AK1_LEVEL)),

@@ -36,6 +36,7 @@ from seatrend_dashboard.pages.regimes_inputs import (
 )
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts import regimes as verdicts
+from seatrend_dashboard.wording import counted, fixed
 
 
 def menus(scene: Scene) -> list[Block]:
@@ -62,7 +63,8 @@ def verdict(scene: Scene) -> list[Block]:
     result = inputs.series_fit(scene)
     subject = f"Mode {int(result['mode'])}: " if "mode" in result.coords else ""
     warnings = [Note(note, "warning") for note in notes_of(result) if _is_warning(note)]
-    return [Verdict(subject + verdicts.headline(result), verdicts.detail(result)), *warnings]
+    effects = [Note(text)] if (text := verdicts.effects_text(result)) else []
+    return [Verdict(subject + verdicts.headline(result), verdicts.detail(result)), *effects, *warnings]
 
 
 def _is_warning(note: str) -> bool:
@@ -84,7 +86,7 @@ def main_figure(scene: Scene) -> list[Block]:
 def tables(scene: Scene) -> list[Block]:
     result = inputs.series_fit(scene)
     errors = "SE is the standard error, which allows for not knowing the regimes."
-    fit = f"Log-likelihood {float(result['loglik']):,.1f}; BIC {float(result['bic']):,.1f}."
+    fit = f"Log-likelihood {fixed(result['loglik'].item())}; BIC {fixed(result['bic'].item())}."
     return [
         Table("Coefficients", verdicts.coefficient_table(result), f"{errors} {fit}"),
         Table("Regimes", verdicts.regime_table(result), "“To” is the mean chance of each regime one step later."),
@@ -167,7 +169,7 @@ def methods(scene: Scene) -> str:
     terms = [f"the log of {name}" if name in used["log_predictors"] else name for name in used["predictors"]]
     terms += ["its previous value"] * used["autoregressive"]
     response = "the natural log of the variable" if used["log"] else "the variable"
-    regimes, sentences = verdicts.counted(used["n_regimes"], "hidden Markov regime"), []
+    regimes, sentences = counted(used["n_regimes"], "hidden Markov regime"), []
     if inputs.mode(scene):
         sentences.append(
             f"In place of one series, {response} was {'detrended' if used['detrend'] else 'centred'} at each pixel of "

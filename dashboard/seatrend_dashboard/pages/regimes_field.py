@@ -17,6 +17,7 @@ from seatrend_dashboard.pages.base import Field, Layer
 from seatrend_dashboard.pages.regimes_inputs import DATE, LAG, LEAD
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts import regimes as verdicts
+from seatrend_dashboard.wording import percent
 
 
 def without_fields(result: xr.Dataset) -> xr.Dataset:
@@ -49,7 +50,7 @@ def by_date(scene: Scene) -> list[Block]:
     if not scene.is_grid:
         return []
     result = inputs.field_fit(scene)
-    times, period = result["time"].values, STEPS[result.attrs["time_step"]]
+    times, period = result["time"].values, STEPS[result.attrs["step"]]
     step = inputs.step_at(result, scene[DATE], min(int(result["training"].sum()), len(times) - 1))
     rows = np.flatnonzero(period.index(scene.cube["time"].values) == period.index(times[step : step + 1]))
     observed = scene.cube.isel(time=rows).compute().mean("time")
@@ -91,7 +92,7 @@ def _at_lead(scene: Scene, result: xr.Dataset, name: str) -> xr.DataArray:
 
 def _evar(scene: Scene, result: xr.Dataset) -> tuple[xr.DataArray, Scale, str]:
     name, tested = ("evar", "held-out") if _is_tested(result) else ("evar_train", "training")
-    pooled = verdicts.percent(float(result[f"field_{name}"].sel(lead=scene[LEAD])))
+    pooled = percent(float(result[f"field_{name}"].sel(lead=scene[LEAD])))
     caption = (
         f"The field rebuilt from its EOF modes explains {pooled} of the {tested} variance at "
         f"lead {scene[LEAD]}. A place modelled alone, as in the tab, scores differently."
@@ -117,7 +118,7 @@ def _held(scene: Scene, result: xr.Dataset) -> tuple[xr.DataArray, Scale, str]:
 
 def _eof(scene: Scene, result: xr.Dataset) -> tuple[xr.DataArray, Scale, str]:
     mode = min(max(inputs.mode(scene), 1), result.sizes["mode"])
-    values, share = result["eof"].sel(mode=mode), verdicts.percent(result["variance_fraction"].values[mode - 1])
+    values, share = result["eof"].sel(mode=mode), percent(result["variance_fraction"].values[mode - 1])
     caption = f"Mode {mode} holds {share} of the training variance. “{inputs.SUBJECT.label}” picks another."
     return values, Scale.diverging(f"EOF {mode}", values.values), caption
 

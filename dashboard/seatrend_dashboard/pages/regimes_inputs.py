@@ -244,7 +244,7 @@ def recipe(scene: Scene, *, field: bool) -> Recipe:
         if _is_local(scene, _everywhere(scene, offer), field):
             value = call("select", value, **scene.select_options)
         setup.append(f"predictors[{code(offer.name)}] = {value}")
-        flags += ["--predictor", f"{offer.sources[0]}:{offer.variable}" if offer.sources else offer.variable]
+        flags += ["--predictors", f"{offer.sources[0]}:{offer.variable}" if offer.sources else offer.variable]
     if setup and scene.is_grid and not field and not scene[LOCAL]:
         flags.append("--no-local-predictors")
     data: Literal["cube", "series"] = "cube" if field else "series"

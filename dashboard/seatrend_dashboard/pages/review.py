@@ -23,12 +23,14 @@ from seatrend_dashboard.pages import review_state as state
 from seatrend_dashboard.pages.base import Example, Fold, Inputs, Live, Page, Recipe
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts import dlm as verdicts
+from seatrend_dashboard.wording import counted, percent, values_of
 
 
 def verdict(scene: Scene) -> list[Block]:
     result, log, record = state.fit(scene), state.log(scene), state.recorder(scene)
-    blocks: list[Block] = [Verdict(verdicts.headline(result), verdicts.still_suggested(result))]
-    degenerate = verdicts.figure(result, "degenerate")
+    detail = f"{verdicts.span_text(result)} {verdicts.still_suggested(result)}"
+    blocks: list[Block] = [Verdict(verdicts.headline(result), detail)]
+    degenerate = values_of(result, "degenerate")
     blocks += [Note(text, "warning" if degenerate else "plain") for text in notes_of(result)]
     blocks += [Note(text, "warning") for text in log.warnings()]
     offers = [
@@ -106,7 +108,7 @@ def _planted(scene: Scene, part: str, logarithm: str = "") -> list[Mark]:
     truth = st.period(truth, scene[settings.START], scene[settings.END])
     times, values = truth["time"].values, truth[f"{name}_{part}"].values
     values = {"ln": np.log, "log10": np.log10, "": np.asarray}[logarithm](values)  # type: ignore[operator]
-    marks: list[Mark] = [Line(times, values, colour=style.TRUTH, dash="dashed", label="Planted")]
+    marks: list[Mark] = [Line(times, values, colour=style.TRUTH, dash="dashed", label="Planted truth")]
     if part == "curve":
         rows = truth[f"{name}_outlier"].values
         look: dict[str, Any] = {"hollow": True, "colour": style.TRUTH, "label": "Planted outlier"}
@@ -128,7 +130,7 @@ def series(scene: Scene) -> list[Block]:
     row = desk.selected_row(scene, result)
     figure = figures.observations(
         result,
-        selected=None if row is None else figures.column(result, "time")[row],
+        selected=None if row is None else values_of(result, "time")[row],
         changes=changes,
         planted=_planted(scene, "curve"),
         on_click=lambda time, value: desk.select(figures.nearest_sample(result, time, value)),
@@ -143,7 +145,7 @@ def _checks(scene: Scene) -> xr.Dataset:
 
 def assumptions(scene: Scene) -> list[Block]:
     checks = _checks(scene)
-    correlated = verdicts.figure(checks, "stoffer_toloi_p") < 0.05
+    correlated = values_of(checks, "stoffer_toloi_p_value") < 0.05
     return [Note(verdicts.checks_text(checks), "warning" if correlated else "plain")]
 
 
@@ -154,7 +156,7 @@ def diagnostics(scene: Scene) -> list[Block]:
 def components(scene: Scene) -> list[Block]:
     result = state.fit(scene)
     level = details.level_and_slope(result, _planted(scene, "level", result.attrs["logarithm"]))
-    return [level, details.season(result)] if figures.column(result, "seasonal").any() else [level]
+    return [level, details.season(result)] if values_of(result, "seasonal").any() else [level]
 
 
 def uncertainty(scene: Scene) -> list[Block]:
@@ -162,7 +164,7 @@ def uncertainty(scene: Scene) -> list[Block]:
     facts = {
         "Observation variance V": verdicts.variance_text(result),
         "Non-structural contribution": verdicts.contribution_text(result),
-        "Structural share": f"{100 * verdicts.figure(result, 'structural_share'):.0f} %",
+        "Structural share": percent(values_of(result, "structural_share")),
     }
     return [Facts(facts), details.observation_variance(result), details.against_median(result)]
 
@@ -177,9 +179,7 @@ def methods(scene: Scene) -> str:
     result = state.fit(scene)
     used, logarithm = settings_of(result), result.attrs["logarithm"]
     season = (
-        f"{verdicts.counted(used['harmonics'], 'seasonal harmonic')}"
-        if used["season"] == "harmonic"
-        else "seasonal factors"
+        f"{counted(used['harmonics'], 'seasonal harmonic')}" if used["season"] == "harmonic" else "seasonal factors"
     )
     scale = {"": "values", "ln": "natural logarithms", "log10": "decimal logarithms"}[logarithm]
     rules = {
@@ -189,7 +189,7 @@ def methods(scene: Scene) -> str:
         ("shift_rule", "report"): "level shifts by a centred, standardised slope beyond 2.7",
     }
     suggested = " and ".join(text for (name, rule), text in rules.items() if used[name] == rule)
-    accepted = " and ".join(verdicts.counted(len(used[f"{kind}s"]), kind) for kind in ("outlier", "shift"))
+    accepted = " and ".join(counted(len(used[f"{kind}s"]), kind) for kind in ("outlier", "shift"))
     return (
         f"The {scale} were described by a dynamic linear model (Soudant et al. 2017) on a {used['step']} step, with "
         f"an integrated random walk for the level, {season} and white observation noise. Variances were estimated "

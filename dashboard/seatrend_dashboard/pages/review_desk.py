@@ -12,12 +12,12 @@ import seatrend as st
 from seatrend.timeaxis import parse_date
 from seatrend_dashboard.blocks import Action, Block, Button, Buttons, Download, Heading, Note, Table, Upload
 from seatrend_dashboard.controls import Changes
-from seatrend_dashboard.figures.review import column, shown_values
+from seatrend_dashboard.figures.review import shown_values
 from seatrend_dashboard.pages import review_state as state
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts import dlm as verdicts
-from seatrend_dashboard.verdicts.dlm import change, change_units, day, signed
-from seatrend_dashboard.wording import number
+from seatrend_dashboard.verdicts.dlm import change, change_units, day
+from seatrend_dashboard.wording import fixed, number, signed, values_of, with_units
 
 QUEUE_LENGTH = 10
 MODELS_SHOWN = 20
@@ -32,7 +32,7 @@ def selected_row(scene: Scene, result: xr.Dataset) -> int | None:
     if not scene[state.SELECTED]:
         return None
     rows = np.flatnonzero(
-        (column(result, "time") == parse_date(scene[state.SELECTED])) & np.isfinite(shown_values(result))
+        (values_of(result, "time") == parse_date(scene[state.SELECTED])) & np.isfinite(shown_values(result))
     )
     return int(rows[0]) if len(rows) else None
 
@@ -44,18 +44,18 @@ def _dated(kind: str, time: Any) -> dict[str, list[Any]]:
 def toolbar(scene: Scene) -> list[Block]:
     """The same buttons whatever is selected, so that nothing moves under the hand."""
     result, log, record = state.fit(scene), state.log(scene), state.recorder(scene)
-    times, row = column(result, "time"), selected_row(scene, result)
+    times, row = values_of(result, "time"), selected_row(scene, result)
     samples = np.flatnonzero(np.isfinite(shown_values(result)))
     here = samples[0] if row is None else row
     place, time = int(np.searchsorted(samples, here)), times[here]
-    shifts = times[column(result, "shift") | column(result, "suggested_shift")]
+    shifts = times[values_of(result, "shift") | values_of(result, "suggested_shift")]
     nearest = shifts[np.argmin(np.abs(shifts - time))] if len(shifts) else time
     text = "Click a point to propose an outlier or a shift of your own, or to move a shift there."
     if row is not None:
-        residual, step = column(result, "residual")[row], column(result, "step_statistic")[row]
+        residual, step = values_of(result, "residual")[row], values_of(result, "step_statistic")[row]
         text = (
-            f"Selected: {day(time)}, {column(result, 'observed')[row]:.4g} against the model's "
-            f"{number(column(result, 'curve')[row])}. Residual {residual:+.1f}, step statistic {signed(step, 2)}."
+            f"Selected: {day(time)}, {values_of(result, 'observed')[row]:.4g} against the model's "
+            f"{number(values_of(result, 'curve')[row])}. Residual {signed(residual)}, step statistic {signed(step, 2)}."
         )
         text += f" The nearest shift is at {day(nearest)}." * bool(nearest != time)
 
@@ -70,13 +70,13 @@ def toolbar(scene: Scene) -> list[Block]:
             "Add outlier",
             record("decide", "accepted", outliers=[time]),
             "Give the selected sample a variance of its own.",
-            not column(result, "outlier")[here],
+            not values_of(result, "outlier")[here],
         ),
         button(
             "Add shift",
             record("decide", "accepted", shifts=[time]),
             "Let the level jump just before the selected sample.",
-            place > 0 and not column(result, "shift")[here],
+            place > 0 and not values_of(result, "shift")[here],
         ),
         button(
             "Move shift here",
@@ -96,10 +96,6 @@ def _trend(result: xr.Dataset, slope: float, error: float) -> str:
     return f"{best} ({low} to {high})"
 
 
-def _with_units(name: str, units: str) -> str:
-    return f"{name} ({units.strip()})" if units.strip() else name
-
-
 def queue(scene: Scene) -> list[Block]:
     result, record = state.fit(scene), state.recorder(scene)
     found = scene.cached(st.dlm.suggestions, result, most=QUEUE_LENGTH)
@@ -110,10 +106,10 @@ def queue(scene: Scene) -> list[Block]:
         {
             "Suggestion": [f"{one.kind.capitalize()} {day(one.time)}" for one in shown],
             "Statistic": [one.statistic for one in shown],
-            _with_units("Size", units): [change(result, one.size) for one in shown],
+            with_units("Size", units): [change(result, one.size) for one in shown],
             "Gain": [one.loglik_gain for one in shown],
             "New V": [one.observation_variance for one in shown],
-            f"New trend ({f'{units} a year'.strip()})": [
+            with_units("New trend", f"{units} a year"): [
                 _trend(result, one.mean_slope, one.mean_slope_se) for one in shown
             ],
         }
@@ -126,14 +122,15 @@ def queue(scene: Scene) -> list[Block]:
         ]
         for one in shown
     ]
-    now = _trend(result, *(verdicts.figure(result, name) for name in ("mean_slope", "mean_slope_se")))
+    now = _trend(result, *(values_of(result, name) for name in ("mean_slope", "mean_slope_se")))
     waiting = f" {len(found) - len(shown)} weaker ones wait behind these." * (len(found) > len(shown))
     caption = (
-        f"Strongest first, with the gain in log-likelihood, V and the trend (95% interval) if that one alone is "
-        f"accepted. Now V is {number(verdicts.figure(result, 'observation_variance'))} and the trend {now}.{waiting} "
-        f"{verdicts.FALSE_FLAGS}"
+        "Furthest past its rule's limit first. The gain in log-likelihood, V and the trend (95% interval) are for "
+        f"accepting that one alone. Now V is {number(values_of(result, 'observation_variance'))} and the trend "
+        f"{now}.{waiting} {verdicts.FALSE_FLAGS}"
     )
-    return [Table("Suggestions", frame, caption, buttons=buttons)]
+    hinge = [Note(text, "warning")] if (text := verdicts.hinge_text(result, found)) else []
+    return [Table("Suggestions", frame, caption, buttons=buttons), *hinge]
 
 
 def decisions(scene: Scene) -> list[Block]:
@@ -164,9 +161,9 @@ def decisions(scene: Scene) -> list[Block]:
 def models(scene: Scene) -> list[Block]:
     current, record = state.fit(scene), state.recorder(scene)
     automatic = state.fit(scene, outliers=(), shifts=(), auto=True)
-    times, tried = column(automatic, "time"), {}
+    times, tried = values_of(automatic, "time"), {}
     for step, masks in enumerate(
-        zip(column(automatic, "model_outlier"), column(automatic, "model_shift"), strict=True)
+        zip(values_of(automatic, "model_outlier"), values_of(automatic, "model_shift"), strict=True)
     ):
         tried[f"Automatic model {step + 1}" if step else "No interventions"] = [tuple(times[mask]) for mask in masks]
     for one in state.log(scene).models(log=scene.log, most=MODELS_SHOWN):
@@ -182,14 +179,15 @@ def models(scene: Scene) -> list[Block]:
             "Outliers": table["outliers"],
             "Shifts": table["shifts"],
             "V": table["observation_variance"],
-            "Log-likelihood": table["loglik"].map("{:.2f}".format),
-            "AIC": table["aic"].map("{:.2f}".format),
-            "p": table["lr_p"],
+            "Log-likelihood": table["loglik"].map(lambda value: fixed(value, 2)),
+            "AIC": table["aic"].map(lambda value: fixed(value, 2)),
+            "p-value": table["lr_p_value"],
             "Against": table["against"].str.partition(",")[0],
         }
     )
     in_use = [
-        all(np.array_equal(column(one, k), column(current, k)) for k in ("outlier", "shift")) for one in fits.values()
+        all(np.array_equal(values_of(one, k), values_of(current, k)) for k in ("outlier", "shift"))
+        for one in fits.values()
     ]
     buttons = [
         [Button("Restore", record("restore", outliers=dates[0], shifts=dates[1]), disabled=used)]
@@ -197,8 +195,8 @@ def models(scene: Scene) -> list[Block]:
     ]
     caption = (
         "The automatic loop's models, then those of this review, all fitted with the present settings. The one in use "
-        "is marked. A lower AIC is better; p is the likelihood-ratio test against the latest model nested in it, and "
-        "flatters, because the dates were picked for being extreme."
+        "is marked. A lower AIC is better; p is from a likelihood-ratio test against the latest model nested in it, "
+        "and flatters, because the dates were picked for being extreme."
     )
     return [Table("Models tried", frame, caption, buttons=buttons, marked=np.flatnonzero(in_use).tolist())]
 

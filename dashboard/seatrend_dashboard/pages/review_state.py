@@ -14,6 +14,7 @@ from seatrend.timeaxis import parse_date
 from seatrend_dashboard import settings
 from seatrend_dashboard.controls import Changes, Choice, Stored, Switch, Text
 from seatrend_dashboard.pages.base import Unsuitable
+from seatrend_dashboard.pages.common import AUTOMATIC_STEP
 from seatrend_dashboard.scene import Scene
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ REASON = Text("review.reason", "Reason", "", "Why, for the log. It is kept for t
 OVERLAY = Choice("review.overlay", "Compare with", "", "Another variable or place, as context for a decision.")
 HARMONICS = Choice(
     "review.harmonics",
-    "Harmonics",
+    "Annual harmonics",
     2,
     "Waves in the season: one for a single peak a year, two for at most two.",
     choices={count: str(count or "None") for count in range(7)},
@@ -46,10 +47,10 @@ SEASON = Choice(
 )
 STEP = Choice(
     "review.step",
-    "Time unit",
+    "Time step",
     "",
-    "The model's step. Samples that share a step all count.",
-    choices={"": "From the data"}
+    "The model's step; Automatic follows the sampling. Samples that share a step all count.",
+    choices={"": AUTOMATIC_STEP}
     | {name: name.capitalize() for name in ("daily", "7-day", "weekly", "8-day", "monthly", "seasonal", "yearly")},
 )
 DECIMAL = Switch("review.log10", "Decimal log", False, "When the log is on, use base 10, as is usual for cell counts.")

@@ -16,14 +16,14 @@ from seatrend_dashboard.figures import seasons as figures
 from seatrend_dashboard.pages import seasons_compare as compare
 from seatrend_dashboard.pages import seasons_model as model
 from seatrend_dashboard.pages.base import Example, Fold, Inputs, Live, Page, Recipe
+from seatrend_dashboard.pages.common import planted_slope
 from seatrend_dashboard.pages.seasons_maps import LAYERS
 from seatrend_dashboard.pages.seasons_model import PERIODIC, S_DEGREE, S_WINDOW, SELECTION, T_WINDOW, TUNED, result
 from seatrend_dashboard.places import Place
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.state import current_scene
 from seatrend_dashboard.verdicts import stl as verdicts
-from seatrend_dashboard.verdicts.stl import values_of
-from seatrend_dashboard.wording import number
+from seatrend_dashboard.wording import number, values_of
 
 
 def verdict(scene: Scene) -> list[Block]:
@@ -44,8 +44,8 @@ def limits(scene: Scene) -> list[Block]:
         Options(T_WINDOW, low=least, high=max(10 * period + 1, scene[T_WINDOW]), value=max(least, scene[T_WINDOW])),
         Options(S_DEGREE, disabled=scene[PERIODIC]),
         Note(
-            f"Windows count years and {steps}. The trend's cannot go under {least} here "
-            "(the paper's equation 2), or the trend would take up part of the cycle."
+            f"The trend window counts {steps}. Under {least} it would take up part of the cycle "
+            "(the paper's equation 2)."
         ),
     ]
 
@@ -111,7 +111,8 @@ def choices(scene: Scene) -> list[Block]:
     ]
     caption = "Pairs are (seasonal, trend). Held-out error scores each value by a fit that has not seen its quarter."
     warning = [Note(verdicts.habit_text(held_out), "warning")] if habit else []
-    return [*warning, Table("Choices of windows", pd.DataFrame(rows), caption, 4, buttons)]
+    table = Table("Choices of windows", pd.DataFrame(rows), caption, 4, buttons)
+    return [*warning, table, Note(verdicts.change_text(held_out))]
 
 
 def decomposition(scene: Scene) -> list[Block]:
@@ -126,7 +127,7 @@ def decomposition(scene: Scene) -> list[Block]:
 
 
 def _planted(scene: Scene, fit: xr.Dataset) -> dict[str, figures.Curve]:
-    truth, name, place = scene.truth, scene.variable.name, scene.place
+    truth, name = scene.truth, scene.variable.name
     if truth is None:
         return {}
     times = values_of(fit, "time")
@@ -134,10 +135,8 @@ def _planted(scene: Scene, fit: xr.Dataset) -> dict[str, figures.Curve]:
         truth = st.period(truth, scene[settings.START], scene[settings.END])
         parts = {"planted": truth[f"{name}_curve"].values, "planted_trend": truth[f"{name}_level"].values}
         return {key: (truth["time"].values, np.log(values) if scene.log else values) for key, values in parts.items()}
-    if "slope" in truth and scene.log and place and place.kind == "at":
+    if scene.log and (slope := planted_slope(scene)) is not None:
         # Only the slope is planted, so its line is drawn through the middle of the fitted trend.
-        lat, lon = place.numbers
-        slope = truth["slope"].sel(lat=lat, lon=(lon + 180) % 360 - 180, method="nearest").item()
         years = (times - times[0]) / np.timedelta64(1, "D") / DAYS_PER_YEAR
         return {"planted_trend": (times, values_of(fit, "trend").mean() + slope * (years - years.mean()))}
     return {}
@@ -186,7 +185,7 @@ def methods(scene: Scene) -> str:
             f"These gave the least {verdicts.error_name(tuned)}{folds} of {tuned.attrs['fits']:,} fits searched as in "
             "stl.fit (Cristina et al. 2016)."
         )
-    if values_of(fit, "n_valid") < fit.sizes["time"]:
+    if values_of(fit, "n") < fit.sizes["time"]:
         filled = scene[model.GAPS] == "interpolate"
         sentences.append(
             "Gaps were filled by linear interpolation."
@@ -229,6 +228,7 @@ PAGE = Page(
         "global",
         {settings.TAB: "seasons", settings.PLACE: Place("at", (45.5, -25.5)), S_WINDOW: 7, S_DEGREE: 1, TUNED: True},
         "The cycle planted here never changes, yet in-sample error picks the smallest windows, whose cycle wanders "
-        "from year to year. Click Use held-out, or widen the seasonal window, and watch the yearly lines close up.",
+        "from year to year. Click “Use held-out”, or widen the seasonal window, and watch the yearly lines "
+        "close up under “Cycle and shares”.",
     ),
 )

@@ -1,8 +1,10 @@
 """Several places or variables side by side: Figures 6 and 7 and Tables 1 and 2 of Cristina et al. (2016)."""
 
+import calendar
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -17,7 +19,7 @@ from seatrend_dashboard.pages import seasons_model as model
 from seatrend_dashboard.places import Place
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts import stl as verdicts
-from seatrend_dashboard.verdicts.stl import values_of
+from seatrend_dashboard.wording import values_of
 
 # The selection is drawn beside the pins, and each place needs a colour of its own.
 MOST_PINS = len(CATEGORIES) - 1
@@ -103,6 +105,7 @@ def comparison(scene: Scene) -> list[Block]:
     )
     errors = pd.DataFrame([_names(pin) | _errors(*both) for pin, both in fits.items()])
     shares = pd.DataFrame([_names(pin) | _shares(fit) for pin, (fit, _) in fits.items()])
+    cycles = pd.DataFrame([_names(pin) | _cycle(fit) for pin, (fit, _) in fits.items()])
     return [
         *problems,
         Table(
@@ -113,6 +116,7 @@ def comparison(scene: Scene) -> list[Block]:
             buttons,
         ),
         Table("Shares", shares, "As the paper's Table 2: each component's interquartile range, in % of the data's."),
+        Table("Cycles", cycles, "From trough to peak, in the first and last whole years. The change is not tested."),
         *_figures({pin: fit for pin, (fit, _) in fits.items()}),
     ]
 
@@ -135,6 +139,19 @@ def _errors(fit: xr.Dataset, periodic: xr.Dataset) -> dict[str, Any]:
 def _shares(fit: xr.Dataset) -> dict[str, Any]:
     shares = {f"{name.capitalize()} (%)": values_of(fit, f"{name}_share") for name in verdicts.COMPONENTS}
     return shares | {"Dominant": ["none", *verdicts.COMPONENTS][values_of(fit, "dominant")]}
+
+
+def _cycle(fit: xr.Dataset) -> dict[str, Any]:
+    month, amplitudes = verdicts.usual_peak(fit), values_of(fit, "amplitude")
+    known = amplitudes[np.isfinite(amplitudes)]
+    first, last = known[[0, -1]] if known.size else (np.nan, np.nan)
+    return {
+        "Usual peak": calendar.month_abbr[month] if month else "–",
+        "First amplitude": first,
+        "Last": last,
+        "Change a year": values_of(fit, "amplitude_change"),
+        "Units": verdicts.units(fit, "amplitude"),
+    }
 
 
 def _figures(fits: dict[Pin, xr.Dataset]) -> list[Block]:

@@ -7,6 +7,7 @@ import xarray as xr
 
 import seatrend as st
 from seatrend_dashboard.controls import Changes, Choice, Slider, Stored, Switch
+from seatrend_dashboard.pages.common import AUTOMATIC_STEP
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts.stl import MEASURES, SMALLEST_WINDOW
 
@@ -15,7 +16,7 @@ _DEGREES = {0: "0: local means", 1: "1: local lines"}
 
 S_WINDOW = Slider(
     "seasons.s_window",
-    "Seasonal window",
+    "Seasonal window (years)",
     11,
     "Years over which the cycle is smoothed: a small window lets it change quickly.",
     low=SMALLEST_WINDOW,
@@ -56,7 +57,13 @@ STEP = Choice(
     "Time step",
     "auto",
     "Average onto a coarser step. Automatic keeps the record's own, but makes daily values monthly.",
-    choices={"auto": "Automatic", "weekly": "Weekly", "8-day": "8-day", "monthly": "Monthly", "seasonal": "Seasonal"},
+    choices={
+        "auto": AUTOMATIC_STEP,
+        "weekly": "Weekly",
+        "8-day": "8-day",
+        "monthly": "Monthly",
+        "seasonal": "Seasonal",
+    },
 )
 SELECTION = Choice(
     "seasons.selection",

@@ -6,12 +6,14 @@ import xarray as xr
 import seatrend as st
 from seatrend.results import notes_of
 from seatrend.sensors import sensor_names
+from seatrend.timeaxis import DAYS_PER_YEAR
 from seatrend_dashboard.blocks import Block, Button, Buttons, Facts, Note, Options, Table, Verdict
 from seatrend_dashboard.controls import Changes
 from seatrend_dashboard.figures import trends as figures
 from seatrend_dashboard.pages import trends_maps as maps
 from seatrend_dashboard.pages import trends_model as model
 from seatrend_dashboard.pages.base import Example, Fold, Inputs, Live, Page
+from seatrend_dashboard.pages.common import planted_percent, planted_slope
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts import trend as verdicts
 
@@ -48,7 +50,8 @@ def advice(scene: Scene) -> list[Block]:
             return []
         return [Buttons([Button("Fit it anyway", lenient, "Lift the limit on missing values.", primary=True)])]
     if model.steps(scene):
-        return [Note(text)] if (text := verdicts.steps_sentence(model.comparison(scene))) else []
+        text = verdicts.steps_sentence(compared := model.comparison(scene))
+        return [Note(text, "warning" if verdicts.rests_on_steps(compared) else "plain")] if text else []
     if dates := tuple(model.changeovers(scene)):
         label = (
             f"Allow a step at the record's {len(dates)} changes of instrument"
@@ -70,12 +73,12 @@ def _planted(scene: Scene, result: xr.Dataset) -> xr.DataArray | None:
         return None
     if (level := f"{scene.variable.name}_level") in truth:
         return truth[level].sel(time=slice(result["time"].values[0], result["time"].values[-1]))
-    if "slope" not in truth or "lat" not in result.coords:
+    if (slope := planted_slope(scene)) is None:
         return None
     line = result["trend"].dropna("time")
     middle = line[len(line) // 2]
-    years = (line["time"] - middle["time"].values) / np.timedelta64(1, "D") / 365.25
-    return middle.item() * np.exp(years * truth["slope"].sel(lat=result["lat"], lon=result["lon"]).item())
+    years = (line["time"] - middle["time"].values) / np.timedelta64(1, "D") / DAYS_PER_YEAR
+    return middle.item() * np.exp(years * slope)
 
 
 def _colours(scene: Scene) -> dict[str, str]:
@@ -93,11 +96,13 @@ def terms(scene: Scene) -> list[Block]:
     result, compared = model.result(scene), model.comparison(scene)
     blocks: list[Block] = []
     if compared.sizes["model"] > 1:
-        blocks.append(figures.comparison(compared, colours=_colours(scene)))
+        blocks.append(figures.comparison(compared, colours=_colours(scene), truth=planted_percent(scene)))
     if len(table := verdicts.term_table(result)):
         blocks.append(Table("Steps and covariates", table))
     if "sensor" in result.dims:
-        caption = "Shifts are from the first sensor. φ is the noise's autocorrelation, σ its innovations' deviation."
+        caption = (
+            "Shifts are from the first sensor. φ is the noise's autocorrelation, σ the size of each step's new noise."
+        )
         blocks.append(Table("Sensors", verdicts.sensor_table(result), caption))
         if len(table := verdicts.pair_table(result)):
             caption = "α is the correlation of two sensors' noise; drift is the trend in their difference."

@@ -15,6 +15,7 @@ from seatrend_dashboard.pages import trends_model as model
 from seatrend_dashboard.pages.base import Field, Layer
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts import trend as verdicts
+from seatrend_dashboard.wording import counted, unmarked_text
 
 MAP_SENSOR = Choice("trends.map_sensor", "Sensor on the map", "", "Whose φ, shift, α and drift the map layers show.")
 MAP_STEP = Choice("trends.map_step", "Step on the map", "", "Which step the Step layer shows.")
@@ -136,7 +137,8 @@ def drift(scene: Scene) -> Field:
     pair = _pair(scene)
     scale = Scale.diverging(f"Drift ({verdicts.scale_units(pair)} a year)", pair["drift"])
     caption = (
-        f"The trend in the difference of {pair['pair'].item()}. Where it is significant, a constant shift is wrong."
+        f"The trend in the difference of {pair['pair'].item()}. Where it is significant, a constant shift is wrong: "
+        f"that is at {counted(int(pair['drifting'].sum()), 'pixel')}."
     )
     return _field(scene, pair["drift"], scale, caption, pair["drifting"])
 
@@ -192,7 +194,7 @@ def against_map(scene: Scene) -> list[Block]:
     own, maps = model.result(scene), model.whole_map(scene)
     if place.kind == "at":
         marked = maps["significant"].sel(lat=own["lat"].item(), lon=own["lon"].item()).item()
-        text = verdicts.against_pixel(own, marked=marked)
+        text = unmarked_text(own["p_value"].item()) if own["significant"] and not marked else ""
     else:
         text = verdicts.against_region(own, scene.cached(st.trend.summarise_map, maps, **place.keywords))
     return [Note(text)] if text else []
@@ -209,4 +211,5 @@ def statistics(scene: Scene) -> list[Block]:
     caption += " Draw a box or a polygon for a region's." * (place.kind == "at")
     text = f"{verdicts.map_sentence(summaries['Whole map'])} {verdicts.unfitted(maps)}"
     table = Table("Significant trends", verdicts.summary_table(summaries), caption)
-    return [Heading("Over the map"), Note(text), table, *map(Note, notes_of(maps))]
+    tables = [table] if summaries["Whole map"]["significant"] else []
+    return [Heading("Over the map"), Note(text), *tables, *map(Note, notes_of(maps))]

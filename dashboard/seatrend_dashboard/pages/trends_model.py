@@ -13,6 +13,7 @@ from seatrend.timeaxis import STEPS as TIME_STEPS
 from seatrend_dashboard import settings
 from seatrend_dashboard.controls import Choice, Many, Slider, Switch, Text
 from seatrend_dashboard.pages.base import Recipe
+from seatrend_dashboard.pages.common import AUTOMATIC_STEP, LEVELS
 from seatrend_dashboard.recipes import call, code, flags_of, record_code
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.verdicts.trend import parse_known_shifts
@@ -33,15 +34,15 @@ ESTIMATOR = Choice(
     "Estimator",
     "reml",
     "REML holds its false-positive rate. The published estimator finds too many trends in short records.",
-    choices={"reml": "REML", "cochrane-orcutt": "Cochrane-Orcutt, as published"},
+    choices={"reml": "REML", "cochrane-orcutt": "Cochrane–Orcutt, as published"},
 )
 HARMONICS = Slider("trends.harmonics", "Annual harmonics", 4, "More follow a sharper seasonal cycle.", low=0, high=6)
 TIME_STEP = Choice(
     "trends.step",
     "Time step",
     "own",
-    "Bin the values to a coarser step before the fit.",
-    choices={"own": "The record's own"} | {name: name.capitalize() for name in TIME_STEPS},
+    "Bin the values to a coarser step before the fit. Automatic keeps the record's own.",
+    choices={"own": AUTOMATIC_STEP} | {name: name.capitalize() for name in TIME_STEPS},
 )
 MAX_MISSING = Slider(
     "trends.max_missing",
@@ -57,7 +58,7 @@ LEVEL = Choice(
     "Significance level",
     0.05,
     "Of the tests and intervals.",
-    choices={0.1: "10%", 0.05: "5%", 0.01: "1%"},
+    choices=LEVELS,
 )
 FDR = Switch(
     "trends.fdr",

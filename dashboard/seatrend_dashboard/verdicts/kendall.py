@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 
 from seatrend.results import notes_of, settings_of
-from seatrend_dashboard.wording import number, p_text, units_text
+from seatrend_dashboard.wording import (
+    change_units,
+    level_text,
+    number,
+    p_text,
+    percent,
+    pixels_text,
+    signed,
+    trend_text,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,34 +68,31 @@ def methods_of(result: xr.Dataset) -> list[str]:
 def slope_names(result: xr.Dataset) -> tuple[str, str, str]:
     """The slope and its limits as they are best shown: in percent for a log, else in the data's units."""
     if settings_of(result)["log"]:
-        return "percent_per_year", "percent_low", "percent_high"
+        return "percent_per_year", "percent_per_year_low", "percent_per_year_high"
     return "slope", "slope_low", "slope_high"
 
 
 def slope_units(result: xr.Dataset) -> str:
     if settings_of(result)["log"]:
         return "% a year"
-    return f"{units_text(result['slope'].attrs['units'].removesuffix('year-1').strip())} a year".strip()
+    return change_units(result["slope"].attrs["units"])
 
 
 def headline(result: xr.Dataset, method: str) -> str:
-    """Such as "Falling 2.4 % a year, 90% limits 1.6 to 3.1 (Calibrated, p < 0.001)."."""
+    """Such as "Falling 2.4 % a year, 90% interval 1.6 to 3.1 (Calibrated, p < 0.001)."."""
     one, name = of_method(result, method), NAMES[method]
     if one["reason"]:
         return f"No test by {name}: {reason_text(one['reason'])}."
     if one["diverged"]:
         return f"No usable result by {name}: its prewhitening diverged."
     slope, low, high = (float(one[name]) for name in slope_names(result))
-    limits, test = f"{100 * settings_of(result)['confidence']:g}% limits", f"{name}, {p_text(float(one['p_value']))}"
-    units = slope_units(result)
+    cover, test = settings_of(result)["confidence"], f"{name}, {p_text(float(one['p_value']))}"
+    units, significant = slope_units(result), bool(one["significant"])
     # Heavy ties can leave the median slope at zero though the test is significant.
-    if not one["significant"] or slope * float(one["s"]) <= 0:
-        finding = "A significant trend of unclear size" if one["significant"] else "No significant trend"
-        return f"{finding} ({test}): slope {number(slope)} {units}, {limits} {number(low)} to {number(high)}."
-    if slope < 0:
-        low, high = -high, -low
-    direction = "Rising" if slope > 0 else "Falling"
-    return f"{direction} {number(abs(slope))} {units}, {limits} {number(low)} to {number(high)} ({test})."
+    if significant and slope * float(one["s"]) <= 0:
+        interval = f"{level_text(cover)} interval {signed(low)} to {signed(high)}"
+        return f"A significant trend of unclear size: {signed(slope)} {units}, {interval} ({test})."
+    return f"{trend_text(slope, low, high, units, confidence=cover, significant=significant)} ({test})."
 
 
 def reason_text(reason: xr.DataArray) -> str:
@@ -95,17 +101,17 @@ def reason_text(reason: xr.DataArray) -> str:
 
 def percent_text(result: xr.Dataset, method: str) -> str:
     """The slope in percent of the median, where the headline gives it in units."""
-    percent = float(of_method(result, method)["percent_per_year"])
-    if settings_of(result)["log"] or np.isnan(percent):
+    relative = float(of_method(result, method)["percent_per_year"])
+    if settings_of(result)["log"] or np.isnan(relative):
         return ""
-    return f"The slope is {number(percent)} % of the median a year."
+    return f"The slope is {signed(relative)} % of the median a year."
 
 
 def agreement_text(result: xr.Dataset) -> str:
     """3PW's verdict."""
     if "agreement" not in result or of_method(result, "3pw")["reason"]:
         return ""
-    pw, tfpw = (p_text(float(result[name])) for name in ("p_value_pw", "p_value_tfpw_y"))
+    pw, tfpw = (p_text(float(result[name])) for name in ("pw_p_value", "tfpw_y_p_value"))
     if not of_method(result, "3pw")["prewhitened"]:
         return (
             f"3PW: ak1 ({number(float(result['ak1']), 2)}) calls for no prewhitening, so it is the plain test ({pw})."
@@ -117,11 +123,11 @@ def cautions(result: xr.Dataset, method: str) -> list[str]:
     """What is known to be wrong with this method on this series."""
     one, name, sentences = of_method(result, method), NAMES[method], []
     if method in SHRUNK and one["prewhitened"]:
-        sentences.append(f"{name}'s slope and limits are shrunk towards zero by the prewhitening; do not quote them.")
+        sentences.append(f"{name}'s slope and interval are shrunk towards zero by the prewhitening; do not quote them.")
     if method in _EAGER and one["ak1_significant"] and one["ak1"] > 0 and one["significant"]:
         sentences.append(f"{name} finds too many trends in autocorrelated series such as this one.")
     if one.get("heterogeneous"):
-        p = p_text(float(one["homogeneity_p"]))
+        p = p_text(float(one["homogeneity_p_value"]))
         sentences.append(f"The seasons' trends differ ({p}), so one yearly slope does not describe them all.")
     return sentences
 
@@ -138,7 +144,7 @@ def scan_table(result: xr.Dataset, dim: str, title: str) -> pd.DataFrame:
     if len(methods) > 1:
         table.insert(1, "Method", [NAMES[method] for method in methods] * result.sizes[dim])
     return table.assign(
-        ak1=np.repeat(result["ak1"].values, len(methods)), N=np.repeat(result["n"].values, len(methods))
+        ak1=np.repeat(result["ak1"].values, len(methods)), Values=np.repeat(result["n"].values, len(methods))
     )
 
 
@@ -149,7 +155,7 @@ def _table(result: xr.Dataset, title: str, rows: list) -> pd.DataFrame:
     if not settings_of(result)["log"]:
         columns["% of median a year"] = result["percent_per_year"].values.ravel()
     return pd.DataFrame(
-        columns | {"p": p, "Significant": np.where(np.isnan(p), "–", np.where(significant, "yes", "no"))}
+        columns | {"p-value": p, "Significant": np.where(np.isnan(p), "–", np.where(significant, "yes", "no"))}
     )
 
 
@@ -160,13 +166,18 @@ def seasons_table(result: xr.Dataset, method: str) -> pd.DataFrame:
     marks = np.where(p <= settings_of(result)["level"], "yes", "no")
     reasons = [reason_text(reason) for reason in one["season_reason"]]
     columns = {"Season": one["season"].values, f"Slope ({slope_units(result)})": slope}
-    columns |= {"Lower limit": low, "Upper limit": high, "p": p, "Significant": np.where(np.isnan(p), reasons, marks)}
-    return pd.DataFrame(columns | {"N": one["season_n"].values})
+    columns |= {
+        "Lower limit": low,
+        "Upper limit": high,
+        "p-value": p,
+        "Significant": np.where(np.isnan(p), reasons, marks),
+    }
+    return pd.DataFrame(columns | {"Values": one["season_n"].values})
 
 
 def homogeneity_text(result: xr.Dataset, method: str) -> str:
     one = of_method(result, method)
-    if "homogeneity_p" not in one or np.isnan(p := float(one["homogeneity_p"])):
+    if "homogeneity_p_value" not in one or np.isnan(p := float(one["homogeneity_p_value"])):
         return ""
     return f"The seasons' trends {'differ' if one['heterogeneous'] else 'do not differ significantly'} ({p_text(p)})."
 
@@ -200,25 +211,21 @@ def map_text(result: xr.Dataset, method: str) -> str:
     rising = int((one["significant"] & (one["s"] > 0)).sum())
     if not tested:
         return f"{NAMES[method]}: no pixel has enough values to test."
-    rule = f"{'a false-discovery rate' if settings['fdr'] else 'a level'} of {100 * settings['level']:g}%"
-    return (
-        f"{NAMES[method]}: {marked:,} of {tested:,} pixels ({marked / tested:.0%}) have a significant "
-        f"trend at {rule}; {rising:,} rise and {marked - rising:,} fall."
-    )
+    return f"{NAMES[method]}: {pixels_text(marked, rising, tested, level=settings['level'], fdr=settings['fdr'])}"
 
 
 def disagreement_text(table: xr.Dataset) -> str:
     differing, tested = int(table["disagree"].sum()), int(table["n_tested"])
     share = differing / max(tested, 1)
-    return f"The methods disagree on significance at {differing:,} of {tested:,} pixels ({share:.0%})."
+    return f"The methods disagree on significance at {differing:,} of {tested:,} pixels ({percent(share)})."
 
 
 def disagreement_table(table: xr.Dataset) -> pd.DataFrame:
     """The paper's Table 3: the percent of pixels significant by a column's method and not by the row's."""
     names = [NAMES[method] for method in methods_of(table)]
-    percent = np.where(np.eye(len(names)), np.nan, table["extra_percent"].values)
+    extra = np.where(np.eye(len(names)), np.nan, table["extra_percent"].values)
     return pd.DataFrame(
-        {"Reference": names, "Significant": table["n_found"].values} | dict(zip(names, percent.T, strict=True))
+        {"Reference": names, "Significant": table["n_found"].values} | dict(zip(names, extra.T, strict=True))
     )
 
 
@@ -242,7 +249,7 @@ def methods_text(result: xr.Dataset, method: str) -> str:
         )
     if used["resolution"]:
         text += f" Values in one bin of width {used['resolution']:g} counted as ties."
-    return text + f" Tests are two-sided at {used['level']:.0%}, and limits cover {used['confidence']:.0%}."
+    return text + f" Tests are two-sided at {used['level']:.0%}, and intervals cover {used['confidence']:.0%}."
 
 
 def binning_notes(result: xr.Dataset) -> list[str]:

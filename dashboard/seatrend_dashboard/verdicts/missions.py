@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from seatrend.results import settings_of
-from seatrend_dashboard.wording import number
+from seatrend_dashboard.wording import level_text, number
 
 
 def months_text(months: float) -> str:
@@ -25,14 +25,14 @@ def joint_text(overlap: int) -> str:
 def design_verdict(plan: xr.Dataset, *, log: bool = False) -> str:
     """Whether the given trend would be detected, and when; without one, the least trend that would be."""
     settings = settings_of(plan)
-    power = f"{100 * settings['power']:g}%"
+    power = level_text(settings["power"])
     if settings["slope"] is None:
         least = number(plan["detectable_slope"].item())
-        unit = " sigma" if settings["sigma"] == 1 else ""
+        unit = " σ" if settings["sigma"] == 1 else ""
         return f"G is {number(plan['G'].item(), 4)}: a trend of {least}{unit} a year has a {power} chance of detection."
     slope, months = settings["slope"], plan["months_to_detect"].item()
     percent = f" ({number(100 * math.expm1(slope), 2)} %)" if log and abs(slope) < 10 else ""
-    chance = plan["detection_chance"].item()
+    given, chance = f"{slope:g}".replace("-", "−", slope < 0), plan["detection_chance"].item()
     # Rounding down keeps a chance just short of the wanted power from reading as equal to it.
     odds = "over 99%" if chance > 0.99 else f"{math.floor(100 * chance + 1e-9)}%"
     doubt = "could be missed" if chance >= 0.5 else "would probably be missed"
@@ -43,7 +43,7 @@ def design_verdict(plan: xr.Dataset, *, log: bool = False) -> str:
         when = f"the first record alone makes it at least {power}"
     else:
         when = f"it reaches {power} after {months_text(months)} of the second record"
-    return f"A trend of {slope:g} a year{percent} {outcome}: the chance of detection is {odds}, and {when}."
+    return f"A trend of {given} a year{percent} {outcome}: the chance of detection is {odds}, and {when}."
 
 
 def overlap_verdict(plan: xr.Dataset) -> str:
@@ -57,15 +57,26 @@ def overlap_verdict(plan: xr.Dataset) -> str:
     size = "under 0.1" if abs(change) < 0.1 else number(abs(change), 2)
     chosen = joint_text(settings["overlap"])
     if change > 0:
-        return f"With {chosen}, G is lower still than with {joint_text(best)}, the best handover without a gap."
-    return f"The best design has {joint_text(best)}, where G is {size}% lower than with {chosen}."
+        return f"With {chosen}, the error is lower still than with {joint_text(best)}, the best handover without a gap."
+    return f"The best design has {joint_text(best)}, where the trend's error is {size}% lower than with {chosen}."
+
+
+def enough_overlap(plan: xr.Dataset) -> str:
+    """The optimum is broad, so the least overlap that nearly reaches it is what a planner needs."""
+    values = {name: variable.values for name, variable in plan.variables.items()}
+    curve = values["G_by_overlap"][values["curve_phi"].tolist().index(settings_of(plan)["phi"])]
+    overlaps = values["curve_overlap"]
+    near = overlaps[(overlaps >= 0) & (curve <= 1.02 * values["G_best"])]
+    if not near.size or near[0] >= values["best_overlap"]:
+        return ""
+    return f"{joint_text(int(near[0])).capitalize()} comes within 2% of the best."
 
 
 def future_verdict(needed: xr.Dataset) -> str:
     """What a future mission must do at one place, or over a map."""
     settings = settings_of(needed)
     mission = f"mission that starts in {settings['launch'][:7]}"
-    tighten = f"to cut the trend's standard error by {100 * settings['reduction']:g}%"
+    tighten = f"to cut the trend's standard error by {level_text(settings['reduction'])}"
     if needed["goal"].ndim:
         return _over_map(needed, mission, tighten)
     ratio, months = needed["detection_ratio"].item(), needed["months_needed"].item()
@@ -73,7 +84,7 @@ def future_verdict(needed: xr.Dataset) -> str:
     if needed["goal"].item() == 0:
         return f"There is too little sign of a trend to plan a mission on: {now}."
     length = "over 50 years" if math.isnan(months) else months_text(months)
-    goal = "to detect the fitted trend, if it is real" if needed["goal"].item() == 1 else tighten
+    goal = "for an even chance to detect the fitted trend, if it is real" if needed["goal"].item() == 1 else tighten
     return f"A {mission} needs {length} {goal}; {now}."
 
 
@@ -98,6 +109,4 @@ def shift_assumption(needed: xr.Dataset) -> str:
         return "Its shift from the last sensor is taken to be unknown."
     fitted = ", as well as the best-known fitted one" if settings_of(needed)["shift_se"] == "fitted" else ""
     typical = "a median of " if np.ptp(known) else ""
-    return (
-        f"Its shift from the last sensor is taken to be known to {typical}{number(np.median(known), 2)} sigma{fitted}."
-    )
+    return f"Its shift from the last sensor is taken to be known to {typical}{number(np.median(known), 2)} σ{fitted}."

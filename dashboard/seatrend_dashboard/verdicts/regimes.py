@@ -11,7 +11,18 @@ import xarray as xr
 
 from seatrend.results import settings_of
 from seatrend.timeaxis import STEPS
-from seatrend_dashboard.wording import number, units_text
+from seatrend_dashboard.wording import (
+    change_units,
+    counted,
+    fixed,
+    level_text,
+    listed,
+    number,
+    percent,
+    signed,
+    units_text,
+    with_units,
+)
 
 # A gain counts when it exceeds this many standard errors: one-sided, at 5%.
 CLEAR_GAIN = 1.645
@@ -25,24 +36,16 @@ def predictor_name(variable: str, source: str, taken: Container[str]) -> str:
 
 def steps_of(result: xr.Dataset) -> str:
     """Such as "days"."""
-    return STEPS[result.attrs["time_step"]].plural
+    return STEPS[result.attrs["step"]].plural
 
 
 def date_of(result: xr.Dataset, step: int) -> str:
     """The day, or on a monthly or coarser step the month, of a numbered time step."""
-    return str(result["time"].values[step].astype("M8[M]" if STEPS[result.attrs["time_step"]].months else "M8[D]"))
+    return str(result["time"].values[step].astype("M8[M]" if STEPS[result.attrs["step"]].months else "M8[D]"))
 
 
 def training_end(result: xr.Dataset) -> str:
     return date_of(result, int(result["training"].values.sum()) - 1)
-
-
-def percent(share: float) -> str:
-    return "–" if np.isnan(share) else f"{round(100 * float(share))}%"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def mode_of(result: xr.Dataset, mode: int) -> xr.Dataset:
@@ -78,10 +81,11 @@ def headline(result: xr.Dataset) -> str:
         return f"One regression explains {percent(evar)} of the held-out variance {ahead}."
     clear = evar - single > CLEAR_GAIN * float(result["gain_se"])
     outcome = "beat" if clear else "do not clearly beat" if evar > single else "do not beat"
-    digits = int(percent(evar) == percent(single))
+    # Rounding must not hide a small gap, nor double it.
+    digits = int(abs(evar - single) < 0.03)
     return (
-        f"{count} regimes ({name}) {outcome} one regression on held-out data: they explain {evar:.{digits}%} of the "
-        f"variance {ahead}, against {single:.{digits}%}."
+        f"{count} regimes ({name}) {outcome} one regression on held-out data: they explain {percent(evar, digits)} of "
+        f"the variance {ahead}, against {percent(single, digits)}."
     )
 
 
@@ -113,16 +117,18 @@ def detail(result: xr.Dataset) -> str:
     if result["n_regimes"] > 1:
         gain = 100 * (result["evar"].values - result["regression_evar"].values)
         sentences.append(
-            f"The gain is {gain[0]:.1f} ± {100 * float(result['gain_se']):.1f} points (one standard error)."
+            f"The gain is {fixed(gain[0])} ± {100 * float(result['gain_se']):.1f} points (one standard error)."
         )
         if (worse := np.flatnonzero(gain < 0)).size and gain[0] > 0:
             sentences.append(f"One regression does better {worse[0] + 1} {steps} ahead.")
+        elif gain[0] <= 0 and worse.size and worse[-1] < len(gain) - 1:
+            sentences.append(f"The regimes score higher from {worse[-1] + 2} {steps} ahead (not tested).")
     if (bias := result["bias"].values[0]) ** 2 > 0.2 * result["rmse"].values[0] ** 2:
-        units = f" {units_text(result['bias'].attrs['units'])}".rstrip()
+        units = f" {change_units(result['bias'].attrs['units'])}".rstrip()
         side = "high" if bias > 0 else "low"
         sentences.append(f"Forecasts run {number(abs(bias), 2)}{units} too {side}, which explained variance ignores.")
-    level, held = settings_of(result)["level"], result["interval_coverage"].values[0]
-    return " ".join([*sentences, f"The {100 * level:g}% intervals held {percent(held)} of the later values."])
+    level, held = settings_of(result)["confidence"], result["interval_coverage"].values[0]
+    return " ".join([*sentences, f"The {level_text(level)} intervals held {percent(held)} of the later values."])
 
 
 def stronger_baselines(result: xr.Dataset, baselines: xr.Dataset) -> str:
@@ -130,31 +136,54 @@ def stronger_baselines(result: xr.Dataset, baselines: xr.Dataset) -> str:
     prefix = "field_" * ("mode" in result.dims)
     scores = baselines[f"{prefix}baseline_evar"].isel(lead=0).to_series()
     better = scores[scores > result[f"{prefix}evar"].values[0] + 1e-9].sort_values(ascending=False)
-    named = ", ".join(f"{name} ({evar:.1%})" for name, evar in better.items())
+    named = ", ".join(f"{name} ({percent(evar, 1)})" for name, evar in better.items())
     return f"Better than this model {_one_step(result)}: {named}." if named else ""
 
 
 def regime_table(result: xr.Dataset) -> pd.DataFrame:
     """A row for each regime: how common and lasting it is, its level and noise, and where it goes next."""
-    units = units_text(result["sigma"].attrs["units"])
-    units = f", {units}" if units else ""
+    units = result["sigma"].attrs["units"]
     columns = {
         "Regime": result["regime"].values,
         "Share (%)": 100 * result["share"].values,
         f"Mean stay ({steps_of(result)})": result["duration"].values,
-        f"Mean{units}": result["regime_mean"].values,
-        f"Noise SD{units}": result["sigma"].values,
+        with_units("Mean", units_text(units)): result["regime_mean"].values,
+        with_units("Noise σ", change_units(units)): result["sigma"].values,
     }
-    moves = {f"To {k + 1} (%)": (100 * column).round(6) for k, column in enumerate(result["transition"].values.T)}
+    moves = {f"To {k + 1} (%)": (100 * column).round(2) for k, column in enumerate(result["transition"].values.T)}
     return pd.DataFrame(columns | moves)
 
 
 def coefficient_table(result: xr.Dataset) -> pd.DataFrame:
     """Table 2 of the paper: a row for each term, and an estimate and a standard error for each regime."""
-    columns = {"Term": result["term"].values, "Units": [units_text(units) for units in result["term_units"].values]}
+    terms = result["term"].values
+    shown = [units_text if term == "intercept" else change_units for term in terms]
+    units = [show(text) for show, text in zip(shown, result["term_units"].values, strict=True)]
+    columns = {"Term": terms, "Units": units}
     for k, pair in enumerate(zip(result["coefficient"].values, result["coefficient_se"].values, strict=True), 1):
         columns[f"Regime {k}"], columns[f"SE {k}"] = pair
     return pd.DataFrame(columns)
+
+
+def effects_text(result: xr.Dataset) -> str:
+    """Which predictors act differently by regime, read from the coefficients and their standard errors."""
+    if result.sizes["regime"] < 2 or result["collapsed"].values.any():
+        return ""
+    apart, alike = [], []
+    for term, sizes, errors in zip(
+        result["term"].values, result["coefficient"].values.T, result["coefficient_se"].values.T, strict=True
+    ):
+        if term in ("intercept", "previous value") or np.isnan(sizes + errors).any():
+            continue
+        if (sizes - 1.96 * errors).max() > (sizes + 1.96 * errors).min():
+            low, high = (f"{signed(sizes[k])} in regime {k + 1}" for k in (sizes.argmin(), sizes.argmax()))
+            apart.append(f"{term} (from {low} to {high})")
+        else:
+            alike.append(str(term))
+    sentences = [f"The effect differs by regime for {listed(apart)}: the 95% intervals do not all overlap."] * bool(
+        apart
+    )
+    return " ".join(sentences + [f"The regimes' 95% intervals overlap for {listed(alike)}."] * bool(alike))
 
 
 def skill_curves(result: xr.Dataset, baselines: xr.Dataset | None = None) -> dict[str, np.ndarray]:
@@ -229,6 +258,7 @@ def _series_text(result: xr.Dataset) -> list[str]:
         *searched,
         _text(regime_table(result)),
         _text(coefficient_table(result)),
+        *filter(None, [effects_text(result)]),
         f"{fit} ({int(result['n_parameters'])} parameters); one regime's BIC {float(result['regression_bic']):,.2f}.",
     ]
 

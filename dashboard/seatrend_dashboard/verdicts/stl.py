@@ -11,7 +11,8 @@ import numpy as np
 
 from seatrend.results import settings_of
 from seatrend.timeaxis import STEPS
-from seatrend_dashboard.wording import number, units_text
+from seatrend_dashboard import wording
+from seatrend_dashboard.wording import change_units, number, percent, units_text, values_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,21 +25,16 @@ _SIGNED = ("me", "mpe")
 _NARROW = 5
 
 
-def values_of(result: xr.Dataset, name: str) -> Any:
-    """A variable's plain values. Indexing the Dataset itself costs too much while a slider moves."""
-    return result.variables[name].values[()]
-
-
 def units(result: xr.Dataset, name: str) -> str:
-    text = units_text(result.variables[name].attrs["units"])
+    given = result.variables[name].attrs["units"]
     # The log of a variable without units is named after it, which can be longer than an axis.
-    text = text.replace(f"ln({result.attrs['variable']})", "log units")
+    own = name == "observed" and given != f"ln({result.attrs['variable']})"
+    text = units_text(given) if own else change_units(given)
     return "%" if text == "percent" else text
 
 
 def with_units(title: str, result: xr.Dataset, name: str) -> str:
-    """Such as "Amplitude, ln(mg m⁻³)": brackets around the units would nest."""
-    return ", ".join(filter(None, [title, units(result, name)]))
+    return wording.with_units(title, units(result, name))
 
 
 def quantity(result: xr.Dataset, name: str, digits: int = 3) -> str:
@@ -107,8 +103,8 @@ def cycle_text(result: xr.Dataset) -> str:
     if model_of(result)["s_window"] == "periodic" or len(known) == 1:
         return f"The cycle peaks in {when}, and spans {span} from trough to peak."
     return (
-        f"The cycle usually peaks in {when}. It spans {span} in {years[known[0]]} and {last} in {years[known[-1]]}; "
-        "the change is not tested."
+        f"The cycle usually peaks in {when}. From trough to peak it spans {span} in {years[known[0]]} and {last} in "
+        f"{years[known[-1]]}; the change is not tested."
     )
 
 
@@ -156,6 +152,21 @@ def habit_text(held_out: xr.Dataset) -> str:
     )
 
 
+def change_text(held_out: xr.Dataset) -> str:
+    """What a search by held-out error says of whether the cycle changes."""
+    # The periodic benchmark has one trend window, so beating it could be the trend's doing. The rival is rather the
+    # widest seasonal window at its best trend window, and at degree 0, since local lines follow a steady change.
+    steady = np.nanmin(values_of(held_out, "error_surface")[-1, :, 0])
+    widest, least = values_of(held_out, "tried_s_window")[-1], values_of(held_out, "error")
+    if values_of(held_out, "periodic") or not least < steady:
+        return "Does the cycle change? A changing one predicts held-out values no better than a steady one."
+    return (
+        f"Does the cycle change? The best changing one predicts held-out values with {percent(1 - least / steady, 1)} "
+        f"less error than the steadiest tried ({widest} years, degree 0). This is no test: the best of many fits can "
+        "gain a few per cent by chance."
+    )
+
+
 def map_text(result: xr.Dataset) -> str:
     """Which component dominates in how many of a cube's series."""
     dominant, fitted = values_of(result, "dominant"), int((values_of(result, "reason") == 0).sum())
@@ -163,6 +174,6 @@ def map_text(result: xr.Dataset) -> str:
         return f"None of the {dominant.size:,} pixels has the two cycles of varying data that STL needs."
     seasonal, trend, remainder = np.bincount(dominant.ravel(), minlength=4)[1:] / fitted
     return (
-        f"The seasonal cycle dominates in {seasonal:.0%} of the {fitted:,} pixels fitted, the trend in {trend:.0%} "
-        f"and the remainder in {remainder:.0%}."
+        f"The seasonal cycle dominates in {percent(seasonal)} of the {fitted:,} pixels fitted, the trend in "
+        f"{percent(trend)} and the remainder in {percent(remainder)}."
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,19 @@ import xarray as xr
 
 from seatrend.errors import SeatrendError
 from seatrend.results import settings_of
-from seatrend_dashboard.wording import number, p_text, units_text
+from seatrend_dashboard.wording import (
+    change_units,
+    counted,
+    level_text,
+    listed,
+    number,
+    p_text,
+    pixels_text,
+    signed,
+    trend_text,
+)
 
+_ONE_STEP_LESS = "Without the step at "
 _REASONS = {
     "no_data": "no data",
     "too_many_missing": "too many values missing",
@@ -24,23 +35,13 @@ _REASONS = {
 }
 
 
-def signed(value: float, digits: int = 2) -> str:
-    return ("+" if value > 0 else "") + number(value, digits)
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
 def confidence(result: xr.Dataset) -> str:
-    return f"{100 * (1 - settings_of(result)['level']):g}%"
+    return level_text(1 - settings_of(result)["level"])
 
 
 def scale_units(result: xr.Dataset) -> str:
     """The units of the fitted scale, in which shifts, steps and sigma are given."""
-    if settings_of(result)["log"]:
-        return "ln units"
-    return units_text(result["slope"].attrs["units"].removesuffix("year-1").strip()) or "units"
+    return change_units(result["slope"].attrs["units"]).removesuffix("a year").strip() or "units"
 
 
 def rate(result: xr.Dataset) -> tuple[str, str]:
@@ -51,17 +52,10 @@ def rate(result: xr.Dataset) -> tuple[str, str]:
 
 
 def sentence(result: xr.Dataset) -> str:
-    """Such as "Falling 2.4 % a year, 95% interval 1.6 to 3.1"."""
     name, units = rate(result)
     value, low, high = (float(result[name + end]) for end in ("", "_low", "_high"))
-    interval = f"{confidence(result)} interval"
-    if not result["significant"]:
-        return f"No significant trend: {signed(value)} {units}, {interval} {signed(low)} to {signed(high)}."
-    least, most = sorted((abs(low), abs(high)))
-    # Enough figures to tell the interval's ends apart.
-    digits = int(np.clip(np.ceil(np.log10(most / (most - least))) + 1, 2, 6))
-    size, least_text, most_text = (number(x, digits) for x in (abs(value), least, most))
-    return f"{'Rising' if value > 0 else 'Falling'} {size} {units}, {interval} {least_text} to {most_text}."
+    cover, significant = 1 - settings_of(result)["level"], bool(result["significant"])
+    return f"{trend_text(value, low, high, units, confidence=cover, significant=significant)}."
 
 
 def detail(result: xr.Dataset) -> str:
@@ -72,7 +66,7 @@ def detail(result: xr.Dataset) -> str:
     if "sensor" in result.dims:
         terms += list(result["sensor"].values[result["sensor_used"].values])
     if count := len(settings["steps"]):
-        terms.append(f"{count} step{'s' * (count > 1)}")
+        terms.append(counted(count, "step"))
     terms += settings["covariates"]
     text = f"{p_text(float(result['p_value']))}, from {int(result['n']):,} {settings['step']} values, {span}"
     text += f", with {listed(terms)}." if terms else "."
@@ -87,7 +81,7 @@ def facts(result: xr.Dataset) -> dict[str, str]:
     items = {
         f"Slope ({units} a year)": number(result["slope"].item()),
         "Standard error": number(result["slope_se"].item()),
-        "p-value": number(result["p_value"].item(), 2),
+        "p-value": p_text(result["p_value"].item()).removeprefix("p ").removeprefix("= "),
     }
     if "sensor" not in result.dims:
         items["Autocorrelation φ"] = number(result["phi"].item(), 2)
@@ -101,14 +95,8 @@ def map_sentence(summary: xr.Dataset) -> str:
     settings, pixels = settings_of(summary), int(summary["pixels"])
     if not pixels:
         return "No pixel could be fitted."
-    test = "a false-discovery rate of" if settings["fdr"] else "an uncorrected level of"
-    if not summary["significant"]:
-        return f"None of the {pixels:,} pixels has a significant trend at {test} {100 * settings['level']:g}%."
-    return (
-        f"{int(summary['significant']):,} of {pixels:,} pixels ({float(summary['share_significant']):.0%}) have a "
-        f"significant trend at {test} {100 * settings['level']:g}%: {int(summary['rising']):,} rising and "
-        f"{int(summary['falling']):,} falling."
-    )
+    marked, rising = int(summary["significant"]), int(summary["rising"])
+    return pixels_text(marked, rising, pixels, level=settings["level"], fdr=settings["fdr"])
 
 
 def reason_names(result: xr.Dataset) -> list[str]:
@@ -189,8 +177,8 @@ def comparison_table(comparison: xr.Dataset) -> pd.DataFrame:
         {
             "Model": comparison["model"].values,
             f"Trend ({units})": comparison[name].values,
-            f"{confidence(comparison)} low": comparison[f"{name}_low"].values,
-            f"{confidence(comparison)} high": comparison[f"{name}_high"].values,
+            f"Lower {confidence(comparison)} limit": comparison[f"{name}_low"].values,
+            f"Upper {confidence(comparison)} limit": comparison[f"{name}_high"].values,
             "p-value": comparison["p_value"].values,
             "Values": comparison["n"].values,
         }
@@ -210,22 +198,29 @@ def steps_sentence(comparison: xr.Dataset) -> str:
         return f"{before}. With them {width}, and the trend can no longer be told from the changes of level."
     if plain["significant"] and plain["slope"] * full["slope"] > 0:
         return f"{before}. With them {width}, and the trend survives."
-    return f"{before}. With them it is {signed(float(full[name]))}, and {width}."
+    if not rests_on_steps(comparison):
+        return f"{before}. With them it is {signed(float(full[name]))}, and {width}."
+    models = comparison["model"].values[~comparison["significant"].values & comparison["slope"].notnull().values]
+    needed = [model.removeprefix(_ONE_STEP_LESS) for model in models if model.startswith(_ONE_STEP_LESS)]
+    hinge = f" It is lost without the step at {' or at '.join(needed)}." * bool(needed)
+    return (
+        f"{before}, so this verdict rests on the steps.{hinge} A step also takes up any real change near its date: "
+        "check its size against what is known of the sensors before quoting the trend."
+    )
+
+
+def rests_on_steps(comparison: xr.Dataset) -> bool:
+    """Whether the trend is significant only with the steps, or changes sign with them."""
+    if "Without steps" not in comparison["model"].values:
+        return False
+    plain, full = comparison.sel(model="Without steps"), comparison.isel(model=0)
+    agrees = plain["significant"] and plain["slope"] * full["slope"] > 0
+    return bool(full["significant"] and plain["slope"].notnull() and not agrees)
 
 
 def is_warning(note: str) -> bool:
     """Whether one of the fit's notes bears on the verdict itself."""
     return any(words in note for words in (" drifts from ", "random walk", " is left out", "cannot be told"))
-
-
-def against_pixel(result: xr.Dataset, *, marked: bool) -> str:
-    """Why a pixel's own verdict is not the map's mark; empty if it is."""
-    if marked or not result["significant"]:
-        return ""
-    return (
-        f"The map does not mark this pixel. Alone it is significant ({p_text(float(result['p_value']))}), but among so "
-        "many pixels some pass by chance, so the map asks for more."
-    )
 
 
 def against_region(result: xr.Dataset, summary: xr.Dataset) -> str:
@@ -263,7 +258,7 @@ def noise_warning(check: xr.Dataset) -> str:
 def methods(result: xr.Dataset, *, fdr: bool | None) -> str:
     """A paragraph for a paper. ``fdr`` is None where there is no map."""
     settings, several = settings_of(result), "sensor" in result.dims
-    reml, level = settings["estimator"] == "reml", f"{100 * settings['level']:g}%"
+    reml, level = settings["estimator"] == "reml", level_text(settings["level"])
     terms = [f"{int(result['harmonics'])} annual harmonics"] if result["harmonics"] else []
     if several:
         terms.append(f"a level shift of each later sensor from {result['sensor'].values[0]}")
