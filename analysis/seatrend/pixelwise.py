@@ -12,6 +12,7 @@ import xarray as xr
 
 from seatrend._spill import Spill, has_room
 from seatrend._tiling import Tile, copy_to_disk, is_lazy, key_of, read_ahead, read_tiles, rereads
+from seatrend.errors import SeatrendError
 from seatrend.execution import current, in_threads, stage
 
 __all__ = ["BlockFunction", "is_lazy", "map_pixels"]
@@ -43,6 +44,8 @@ def map_pixels(
     A lazy or dask-backed cube is read in large tiles, each cut into blocks, so memory does not grow with the cube.
     """
     outer = [dim for dim in data.dims if dim not in core]
+    if taken := [dim for names in (dims or {}).values() for dim in names if dim in outer]:
+        raise SeatrendError(f"The data have a dimension named {taken[0]}, which the result needs. Rename it first.")
     shape = tuple(data.sizes[dim] for dim in outer)
     job = _Job(function, data.get_axis_num([*outer, *core]), len(outer), block)
     result = _Gathered(shape, RESULT_BYTES * (1 if is_lazy(data) else 4))

@@ -16,7 +16,7 @@ from seatrend.errors import SeatrendError, require_between, require_choice
 from seatrend.execution import report
 from seatrend.results import check_input, log_note, name_of, usable, with_notes
 
-__all__ = ["crop", "parse_polygon", "select"]
+__all__ = ["crop", "parse_polygon", "region_mask", "select"]
 
 Box = tuple[float, float, float, float]
 STATISTICS = {"mean": "mean", "geometric": "geometric mean", "median": "median"}
@@ -58,13 +58,8 @@ def select(
 
     lat, lon = data["lat"].values, data["lon"].values
     weights = np.outer(_widths(lat, latitude=True), _widths(lon))
-    if polygon is not None:
-        inside, place = _in_polygon(lat, lon, polygon), "the polygon"
-    elif box is not None:
-        rows, columns = _in_box(lat, lon, box)
-        inside, place = np.outer(rows, columns), f"the box {','.join(f'{edge:g}' for edge in box)}"
-    else:
-        inside, place = np.ones(weights.shape, bool), "the whole grid"
+    inside = region_mask(lat, lon, box=box, polygon=polygon)
+    place = "the polygon" if polygon is not None else "the whole grid" if box is None else _box_text(box)
     if not inside.any():
         raise _empty(data, place)
     rows, columns = np.flatnonzero(inside.any(axis=1)), np.flatnonzero(inside.any(axis=0))
@@ -94,7 +89,7 @@ def crop(data: xr.DataArray, box: Box) -> xr.DataArray:
     lon = data["lon"].values
     rows, columns = map(np.flatnonzero, _in_box(data["lat"].values, lon, box))
     if not (rows.size and columns.size):
-        raise _empty(data, f"the box {','.join(f'{edge:g}' for edge in box)}")
+        raise _empty(data, _box_text(box))
     eastward = (lon[columns] - box[0] + _EDGE) % 360
     columns = columns[np.argsort(eastward)]
     cropped = data.isel(lat=_compact(rows), lon=_compact(columns))
@@ -102,6 +97,13 @@ def crop(data: xr.DataArray, box: Box) -> xr.DataArray:
         cropped = cropped.assign_coords(lon=np.where(lon[columns] < lon[columns[0]], 360, 0) + lon[columns])
         cropped.encoding = {key: value for key, value in cropped.encoding.items() if key != SEAMS}
     return cropped
+
+
+def region_mask(lat: np.ndarray, lon: np.ndarray, *, box: Box | None = None, polygon: Any = None) -> np.ndarray:
+    """True, by lat and lon, at the cells whose centres lie in the polygon or the box; with neither, everywhere."""
+    if polygon is not None:
+        return _in_polygon(lat, lon, polygon)
+    return np.ones((len(lat), len(lon)), bool) if box is None else np.outer(*_in_box(lat, lon, box))
 
 
 def cell_edges(centres: np.ndarray, width: float | None = None) -> np.ndarray:
@@ -130,6 +132,10 @@ def _numbers(name: str, given: Any, words: str) -> list[float]:
     if len(numbers) != words.count(",") + 1 or not all(map(math.isfinite, numbers)):
         raise SeatrendError(f"{name} is {given!r}; it must be the numbers {words}.")
     return numbers
+
+
+def _box_text(box: Box) -> str:
+    return f"the box {','.join(f'{edge:g}' for edge in box)}"
 
 
 def _extent(data: xr.DataArray) -> str:

@@ -10,7 +10,7 @@ def discoveries(p_values: np.ndarray, level: float = 0.05) -> np.ndarray:
     37-million-pixel map.
     """
     p_values = np.asarray(p_values)
-    tests = np.count_nonzero(~np.isnan(p_values))
+    tests = int(np.count_nonzero(~np.isnan(p_values)))
     small = np.sort(p_values[p_values <= level])
     passing = small[small <= np.arange(1, small.size + 1) / max(tests, 1) * level]
     return p_values <= (passing[-1] if passing.size else -1.0)

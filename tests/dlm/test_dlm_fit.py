@@ -133,7 +133,7 @@ def test_suggestions_tell_what_accepting_would_do(station):
         table = st.dlm.compare_models({"before": result, "after": after})
         assert row.loglik_gain == pytest.approx(float(after.loglik - result.loglik))
         assert (row.observation_variance, row.mean_slope) == (after.observation_variance, after.mean_slope)
-        assert (table.against[1], table.lr_p[1]) == ("before", pytest.approx(row.lr_p))
+        assert (table.against[1], table.lr_p_value[1]) == ("before", pytest.approx(row.lr_p_value))
     with pytest.raises(st.SeatrendError, match="differs from the first"):
         st.dlm.compare_models({"logged": result, "raw": st.fit_dlm(station.turbidity)})
 
@@ -213,7 +213,7 @@ def test_a_cube_equals_its_pixels_and_gives_reasons(tmp_path):
     cube = xr.concat([monthly(good), monthly(good * np.nan), monthly(np.ones(120))], "x").transpose("time", "x")
     result, alone = st.fit_dlm(cube), st.fit_dlm(monthly(good))
     meanings = result.reason.attrs["flag_meanings"].split()
-    assert [meanings[code] for code in result.reason.values] == ["fitted", "too_few_samples", "no_variation"]
+    assert [meanings[code] for code in result.reason.values] == ["fitted", "no_data", "constant"]
     for name in result.data_vars:
         np.testing.assert_array_equal(result[name][0], alone[name])
     st.write(result, tmp_path / "cube.nc")
@@ -232,7 +232,7 @@ def test_a_result_is_an_ordinary_labelled_dataset(station, tmp_path):
 def test_the_shipped_series_load_and_fit(name, slope):
     result = st.fit_dlm(st.variable(seatrend_samples.load(name)), auto=False)
     assert abs(result.mean_slope - slope) < 3 * result.mean_slope_se
-    assert result.stoffer_toloi_p < 0.001
+    assert result.stoffer_toloi_p_value < 0.001
 
 
 @pytest.mark.parametrize(

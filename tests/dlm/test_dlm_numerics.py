@@ -171,9 +171,9 @@ def test_estimates_and_innovations_match_statsmodels():
     ours = [float(result[f"{name}_variance"]) for name in ("observation", "slope", "seasonal")]
     np.testing.assert_allclose(ours, theirs.params, rtol=0.01)
     # The report's convention differs from statsmodels' by the 2 pi term alone.
-    assert float(result.loglik) == pytest.approx(theirs.llf + int(result.n_samples) / 2 * np.log(2 * np.pi), abs=0.01)
+    assert float(result.loglik) == pytest.approx(theirs.llf + int(result.n) / 2 * np.log(2 * np.pi), abs=0.01)
     kept = result.innovation.notnull().values
-    assert kept.sum() == result.n_samples - 6
+    assert kept.sum() == result.n - 6
     assert float((result.innovation**2).sum()) == pytest.approx(kept.sum())
     kept[:52] = False  # statsmodels' finite prior still shows here
     np.testing.assert_allclose(result.innovation[kept], theirs.standardized_forecasts_error[0, kept], atol=0.01)
@@ -186,7 +186,7 @@ def test_independence_tests_match_statsmodels_without_gaps():
     data = xr.DataArray(rng.normal(size=300), {"time": xr.date_range("1990", periods=300, freq="MS")})
     result = st.fit_dlm(data, auto=False)
     theirs = acorr_ljungbox(result.innovation.dropna("time").values, lags=[24]).iloc[0]
-    assert float(result.ljung_box_p) == pytest.approx(theirs["lb_pvalue"])
+    assert float(result.ljung_box_p_value) == pytest.approx(theirs["lb_pvalue"])
     assert float(result.stoffer_toloi) == pytest.approx(theirs["lb_stat"] * 294 / 296)
 
 

@@ -160,7 +160,7 @@ def test_homogeneity_uses_the_upper_tail_and_never_withholds_the_slope():
     summer_only = alike[0] + 0.3 * np.arange(240) / 12 * np.isin(time.month, (6, 7, 8))
     found = st.mann_kendall(summer_only, method="none", seasons=4)
     z = stats.norm.isf(found.season_p_value / 2) * np.sign(found.season_slope.values)
-    assert found.homogeneity_p == pytest.approx(stats.chi2.sf((z**2).sum() - 4 * z.mean() ** 2, 3), rel=1e-6)
+    assert found.homogeneity_p_value == pytest.approx(stats.chi2.sf((z**2).sum() - 4 * z.mean() ** 2, 3), rel=1e-6)
     assert found.heterogeneous and found.slope == np.median(found.season_slope)
 
 

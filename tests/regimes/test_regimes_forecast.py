@@ -95,14 +95,14 @@ def test_forecasts_equal_a_simulation_of_the_fitted_model(gap):
     np.testing.assert_allclose(((low[:, None] < values) & (values < high[:, None])).mean(axis=1), 0.9, atol=0.02)
 
 
-@pytest.mark.parametrize("level", [0.5, 0.9, 0.999])
-def test_without_an_ar_term_intervals_are_the_mixtures_own_quantiles(level):
+@pytest.mark.parametrize("confidence", [0.5, 0.9, 0.999])
+def test_without_an_ar_term_intervals_are_the_mixtures_own_quantiles(confidence):
     y, predictors, _ = switching(2, count=3)
-    fit = st.fit_regimes(y, predictors, level=level, leads=4, starts=3)
+    fit = st.fit_regimes(y, predictors, confidence=confidence, leads=4, starts=3)
     means = fit["coefficient"].values[:, 0] + np.outer(predictors["x"], fit["coefficient"].values[:, 1])
     for lead in (1, 4):
         weights = fit["filtered"].values[:-lead] @ np.linalg.matrix_power(fit["transition"].values, lead)
-        for end, tail in (("low", (1 - level) / 2), ("high", (1 + level) / 2)):
+        for end, tail in (("low", (1 - confidence) / 2), ("high", (1 + confidence) / 2)):
             bound = fit[f"forecast_{end}"].values[lead:, lead - 1, None]
             below = (weights * norm.cdf(bound, means[lead:], fit["sigma"].values)).sum(axis=1)
             np.testing.assert_allclose(below, tail, atol=1e-5)

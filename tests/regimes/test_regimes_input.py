@@ -31,7 +31,7 @@ X = PREDICTORS["x"]
         (Y, X, {"log_predictors": "wind"}, "log_predictors names wind"),
         (Y, None, {"n_regimes": 6}, "between 1 and 5"),
         (Y, None, {"n_regimes": 2.5}, "whole number"),
-        (Y, None, {"level": 90}, "between 0 and 1"),
+        (Y, None, {"confidence": 90}, "between 0 and 1"),
         (Y, None, {"train_end": "1999"}, "Set it later"),
         (Y, None, {"baselines": True}, "set train_end"),
         (Y.expand_dims(sensor=["a", "b"]), None, {}, "several sensors"),

@@ -16,7 +16,7 @@ from seatrend.errors import SeatrendError
 from seatrend.execution import report
 from seatrend.results import settings_of
 
-_EFFECTS = ("size", "loglik_gain", "lr_p", "aic_change", "observation_variance", "mean_slope", "mean_slope_se")
+_EFFECTS = ("size", "loglik_gain", "lr_p_value", "aic_change", "observation_variance", "mean_slope", "mean_slope_se")
 
 
 def interventions(result: xr.Dataset) -> dict[str, np.ndarray]:
@@ -29,7 +29,7 @@ def suggestions(result: xr.Dataset, *, most: int | None = None) -> pd.DataFrame:
     """What a ``fit_dlm`` result suggests, strongest first, and what accepting each one alone would give.
 
     A row has ``kind``, ``time``, ``value`` and ``statistic``. The model is then refitted with it, for its ``size``
-    in the fitted scale, ``loglik_gain``, ``lr_p``, ``aic_change`` and the new ``observation_variance``,
+    in the fitted scale, ``loglik_gain``, ``lr_p_value``, ``aic_change`` and the new ``observation_variance``,
     ``mean_slope`` and ``mean_slope_se``. Only the first ``most`` rows are refitted. Strength is the statistic over its
     rule's threshold. The p-values flatter: each date was picked for being extreme.
     """
@@ -69,7 +69,7 @@ def _effects(model: Model, kind: str, row: int) -> tuple[float, ...]:
 def compare_models(results: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     """A row for each named ``fit_dlm`` result of one series, with its AIC less the lowest.
 
-    ``lr_p`` tests a model against ``against``: the latest earlier one whose interventions it holds, with more.
+    ``lr_p_value`` tests a model against ``against``: the latest earlier one whose interventions it holds, with more.
     Models must share their data, scale, step and form of season, or their likelihoods mean different things.
     """
     table: list[dict[str, object]] = []
@@ -83,10 +83,10 @@ def compare_models(results: Mapping[str, xr.Dataset]) -> pd.DataFrame:
         figures = ("observation_variance", "mean_slope", "mean_slope_se", "loglik", "aic", "degenerate")
         row = {key: result.variables[key].values.item() for key in figures}
         count = int(result.variables["n_parameters"].values)
-        test: dict[str, object] = {"against": "", "lr_p": np.nan}
+        test: dict[str, object] = {"against": "", "lr_p_value": np.nan}
         for other, fewer, loglik, parameters in earlier:
             if fewer < held:
-                test = {"against": other, "lr_p": likelihood_ratio_p(row["loglik"] - loglik, count - parameters)}
+                test = {"against": other, "lr_p_value": likelihood_ratio_p(row["loglik"] - loglik, count - parameters)}
         earlier.append((name, held, row["loglik"], count))
         table.append({"model": name, **{kind: len(times) for kind, times in dates.items()}, **row, **test})
     frame = pd.DataFrame(table)

@@ -44,11 +44,11 @@ def diagnose(result: xr.Dataset) -> xr.Dataset:
     with warnings.catch_warnings(action="ignore"):  # Shapiro-Wilk warns that beyond 5,000 values its p is rough
         shapiro = stats.shapiro(errors).pvalue
     scalars = {
-        "shapiro_p": shapiro,
-        "kolmogorov_p": stats.ks_1samp(errors, stats.norm.cdf).pvalue,
+        "shapiro_p_value": shapiro,
+        "kolmogorov_p_value": stats.ks_1samp(errors, stats.norm.cdf).pvalue,
         "stoffer_toloi": q,
-        "stoffer_toloi_p": chdtrc(freedom, q) if freedom else np.nan,
-        "ljung_box_p": chdtrc(len(closed), (n + 2) / n * np.sum(closed_pairs * closed**2)),
+        "stoffer_toloi_p_value": chdtrc(freedom, q) if freedom else np.nan,
+        "ljung_box_p_value": chdtrc(len(closed), (n + 2) / n * np.sum(closed_pairs * closed**2)),
     }
     by_lag = {
         "autocorrelation": correlation,

@@ -15,7 +15,7 @@ from seatrend.dlm._model import Model, Series, Unfit
 from seatrend.dlm._rules import OUTLIER_RULES, SHIFT_RULES, Rules, run_loop
 from seatrend.errors import SeatrendError, require_choice
 from seatrend.pixelwise import map_pixels
-from seatrend.results import check_input, finish, log_note, name_of, usable
+from seatrend.results import check_input, finish, limit_note, log_note, name_of, usable
 
 MAX_MODELS = 3
 DEGENERATE = (
@@ -27,7 +27,7 @@ _BY_MODEL = (
     *("observation_variance", "contribution_low", "contribution_high", "mean_slope", "mean_slope_se"),
     *("loglik", "aic", "n_parameters", "degenerate"),
 )
-_MAPPED = (*_BY_MODEL, "slope_variance", "seasonal_variance", "p_value", "structural_share", "n_samples", "n_models")
+_MAPPED = (*_BY_MODEL, "slope_variance", "seasonal_variance", "p_value", "structural_share", "n", "n_models")
 _MAPPED_STATES = ("level", "level_se", "slope", "slope_se", "seasonal", "seasonal_se", "outlier", "shift")
 
 
@@ -91,18 +91,15 @@ def fit_dlm(
     notes = []
     if season == "harmonic" and layout.harmonics < harmonics:
         notes.append(f"A {layout.step.name} step carries {layout.harmonics} harmonic(s), not {harmonics}.")
-    result, variables = (_fit_cube(task, data), {}) if values is None else _fit_series(task, data, values)
-    result.attrs.update(step=layout.step.name, logarithm=logarithm)
-    if values is None:
-        return finish(result, data, method=METHOD, settings=settings, notes=notes)
-    notes += _series_notes(data, values, logarithm) + [DEGENERATE] * bool(variables["degenerate"].values)
-    result = _joined(finish(result, data, method=METHOD, settings=settings, notes=notes), variables)
-    return result.assign(diagnose(result).data_vars) if diagnostics else result
-
-
-def _joined(result: xr.Dataset, more: Mapping[Any, xr.Variable]) -> xr.Dataset:
-    # Dataset.assign copies and aligns each of some seventy variables several times, which takes longer than the fit.
-    return result._replace_with_new_dims({**more, **result.variables})
+    result = _fit_cube(task, data) if values is None else _fit_series(task, data, values)
+    notes += log_note(int(result.variables["n_not_positive"].values.sum()) if logarithm else 0)
+    notes += limit_note(data, ", which lowers V")
+    if values is not None:
+        notes += _pile_note(data, values, logarithm) + [DEGENERATE] * bool(result.variables["degenerate"].values)
+    # Stamping copies a Dataset, and to copy some seventy variables takes as long as the fit: stamp an empty one.
+    labels = xr.Dataset(attrs={"step": layout.step.name, "logarithm": logarithm})
+    result.attrs = finish(labels, data, method=METHOD, settings=settings, notes=notes).attrs
+    return result.assign(diagnose(result).data_vars) if diagnostics and values is not None else result
 
 
 @dataclass(frozen=True)
@@ -130,6 +127,9 @@ class Task:
         outliers, shifts = series.samples_at(dates["outliers"]), series.samples_from(dates["shifts"])
         return run_loop(series, outliers, shifts, rules, self.most), rules
 
+    def counts(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        return {"n_not_positive": (values <= 0).sum(axis=-1, dtype=np.int32)} if self.logarithm else {}
+
     def __call__(self, block: np.ndarray) -> dict[str, np.ndarray]:
         shapes = dict.fromkeys(_MAPPED, (len(block),)) | dict.fromkeys(
             _MAPPED_STATES, (len(block), len(self.layout.times))
@@ -149,7 +149,7 @@ class Task:
                 found[name][pixel] = figures[name]
             for name, by_row in _outputs.states(models[-1]).items():
                 found[name][pixel, models[-1].series.rows] = by_row
-        return found
+        return found | self.counts(block)
 
 
 def _fit_cube(task: Task, data: xr.DataArray) -> xr.Dataset:
@@ -160,8 +160,7 @@ def _fit_cube(task: Task, data: xr.DataArray) -> xr.Dataset:
     return result.assign_coords(time=task.layout.times)
 
 
-def _fit_series(task: Task, data: xr.DataArray, values: np.ndarray) -> tuple[xr.Dataset, dict[str, xr.Variable]]:
-    """The result's coordinates, and its variables."""
+def _fit_series(task: Task, data: xr.DataArray, values: np.ndarray) -> xr.Dataset:
     try:
         models, rules = task.run(values)
     except Unfit as unfit:
@@ -180,11 +179,11 @@ def _fit_series(task: Task, data: xr.DataArray, values: np.ndarray) -> tuple[xr.
         details = _outputs.details(last, rules, task.base)
     by_model = {name: np.array([summary[name] for summary in summaries]) for name in _BY_MODEL}
     gains = zip(np.diff(by_model["loglik"]), np.diff(by_model["n_parameters"]), strict=True)
-    by_model["lr_p"] = np.array([np.nan, *(_outputs.likelihood_ratio_p(*gain) for gain in gains)])
+    by_model["lr_p_value"] = np.array([np.nan, *(_outputs.likelihood_ratio_p(*gain) for gain in gains)])
     each = [_outputs.states(model) | {"fitted": model.signal[0]} for model in models]
     sampled = {"observed": values, "at_limit": _flagged(data) | _piled(values, task.logarithm)}
     groups: dict[tuple[str, ...], Mapping[str, Any]] = {
-        (): summaries[-1] | {"n_models": len(models), "reason": np.int8(0)},
+        (): summaries[-1] | {"n_models": len(models), "reason": np.int8(0)} | task.counts(values),
         ("time",): {name: spread(v, task.rows) for name, v in sampled.items()}
         | {name: spread(v) for name, v in details.items()},
         ("year",): _outputs.phenology(last, years),
@@ -206,7 +205,7 @@ def _fit_series(task: Task, data: xr.DataArray, values: np.ndarray) -> tuple[xr.
         "year": ("year", years, {"long_name": "calendar year"}),
         "model": ("model", np.arange(1, len(models) + 1), {"long_name": "model of the automatic loop"}),
     }
-    return xr.Dataset(coords=coords), variables
+    return xr.Dataset(variables, coords)
 
 
 def _flagged(data: xr.DataArray) -> np.ndarray:
@@ -220,13 +219,11 @@ def _piled(values: np.ndarray, logarithm: str) -> np.ndarray:
     return (values == levels[0]) & piled
 
 
-def _series_notes(data: xr.DataArray, values: np.ndarray, logarithm: str) -> list[str]:
-    notes, flagged = log_note(int(np.sum(values <= 0)) if logarithm else 0), _flagged(data)
-    if flagged.any():
-        notes.append(f"{flagged.sum():,} value(s) below a quantification limit are fitted at it, which lowers V.")
-    elif (piled := values[_piled(values, logarithm)]).size:
-        notes.append(
-            f"{piled.size:,} samples share the lowest value, {piled[0]:g}, as they would at a quantification limit. "
-            "They are fitted as they are, which lowers V."
-        )
-    return notes
+def _pile_note(data: xr.DataArray, values: np.ndarray, logarithm: str) -> list[str]:
+    piled = values[_piled(values, logarithm)]
+    if _flagged(data).any() or not piled.size:
+        return []
+    return [
+        f"{piled.size:,} samples share the lowest value, {piled[0]:g}, as they would at a quantification limit. "
+        "They are fitted as they are, which lowers V."
+    ]

@@ -6,7 +6,7 @@ from seatrend.dlm._model import REASONS
 from seatrend.errors import SeatrendError
 from seatrend.results import flag_attrs
 
-METHOD = "dynamic linear model"
+METHOD = "fit_dlm"
 
 
 def _band(name: str, meaning: str, units: str) -> dict[str, tuple[str, str]]:
@@ -63,16 +63,17 @@ _LABELS = {
     "loglik": ("log-likelihood, with a prior variance of 1e7 and no 2 pi term", "1"),
     "aic": ("Akaike's information criterion", "1"),
     "n_parameters": ("number of estimated variances", "1"),
-    "n_samples": ("number of usable samples", "1"),
+    "n": ("number of usable samples", "1"),
+    "n_not_positive": ("number of values at or below zero, which have no log", "1"),
     "n_models": ("number of models fitted", "1"),
-    "lr_p": ("p-value of the likelihood ratio to the model before", "1"),
+    "lr_p_value": ("p-value of the likelihood ratio to the model before", "1"),
     "degenerate": ("the optimum is degenerate", "1"),
     "reason": ("why there is no model", "1"),
-    "shapiro_p": ("p-value of the Shapiro-Wilk test of normality", "1"),
-    "kolmogorov_p": ("p-value of the Kolmogorov-Smirnov test of normality", "1"),
+    "shapiro_p_value": ("p-value of the Shapiro-Wilk test of normality", "1"),
+    "kolmogorov_p_value": ("p-value of the Kolmogorov-Smirnov test of normality", "1"),
     "stoffer_toloi": ("Stoffer-Toloi statistic", "1"),
-    "stoffer_toloi_p": ("p-value of the Stoffer-Toloi test of independence", "1"),
-    "ljung_box_p": ("p-value of the Ljung-Box test with gaps closed up, for comparison only", "1"),
+    "stoffer_toloi_p_value": ("p-value of the Stoffer-Toloi test of independence", "1"),
+    "ljung_box_p_value": ("p-value of the Ljung-Box test with gaps closed up, for comparison only", "1"),
     "autocorrelation": ("autocorrelation of the one-step errors", "1"),
     "autocorrelation_limit": ("95% limit of the autocorrelation of independent errors", "1"),
     "normal_quantile": ("quantile of N(0, 1)", "1"),
@@ -96,7 +97,10 @@ def unit_names(data: xr.DataArray, logarithm: str) -> dict[str, str]:
 
 def attributes(name: str, units: dict[str, str] | None = None) -> dict[str, object]:
     meaning, kind = _LABELS[name.removeprefix("model_")]
-    labels = {"long_name": meaning + ", by model" * name.startswith("model_"), "units": (units or {}).get(kind, kind)}
+    labels = {
+        "long_name": meaning + ", by model" * name.startswith("model_"),
+        "units": (units or {}).get(kind, kind) or "1",
+    }
     return {**labels, **(flag_attrs(REASONS) if name == "reason" else {})}
 
 

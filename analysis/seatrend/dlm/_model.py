@@ -9,7 +9,7 @@ import numpy as np
 from seatrend.dlm import _kernels
 from seatrend.dlm._layout import Layout
 
-REASONS = ("fitted", "too_few_samples", "too_few_seasons", "no_variation")
+REASONS = ("fitted", "no_data", "too_few_values", "too_few_seasons", "constant")
 SPARE_SAMPLES = 6  # beyond one for each state
 REPORT_PRIOR = 1e7
 # Weekly (slope, season) variances over V: a stiff model, a supple level, a supple season.
@@ -31,8 +31,10 @@ class Series:
 
     def __init__(self, layout: Layout, values: np.ndarray) -> None:
         found = np.flatnonzero(~np.isnan(values))
+        if not len(found):
+            raise Unfit("no_data", "has 0 usable values. Pick another place or period.")
         if len(found) < 2 + SPARE_SAMPLES:
-            raise Unfit("too_few_samples", f"has {len(found)} usable value(s), too few for a model. Widen the period.")
+            raise Unfit("too_few_values", f"has {len(found)} usable value(s), too few for a model. Widen the period.")
         self.layout, self.rows = layout, slice(found[0], found[-1] + 1)
         self.y, self.index, self.times = values[self.rows], layout.index[self.rows], layout.times[self.rows]
         self.seen = found - found[0]
@@ -41,7 +43,7 @@ class Series:
         self.steps = max(1, int(self.index[-1] - self.index[0]))
         if len(found) < self.states + SPARE_SAMPLES:
             raise Unfit(
-                "too_few_samples",
+                "too_few_values",
                 f"has {len(found)} usable values, and this model needs {self.states + SPARE_SAMPLES}. "
                 "Widen the period or use fewer --harmonics.",
             )
@@ -60,7 +62,7 @@ class Series:
                 "is sampled at too few times of year for this model. Use fewer --harmonics or --season factor.",
             )
         if np.abs(self.detrended(())).max() <= 1e-11 * np.abs(self.y[self.seen]).max():
-            raise Unfit("no_variation", "has no noise to estimate: it is constant, or an exact line and cycle.")
+            raise Unfit("constant", "has no noise to estimate: it is constant, or an exact line and cycle.")
 
     def samples_at(self, times: np.ndarray) -> list[int]:
         """The rows of the samples at these times."""

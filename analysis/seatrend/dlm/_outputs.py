@@ -102,7 +102,7 @@ def summary(model: Model, base: float) -> dict[str, float]:
         "loglik": model.loglik,
         "aic": model.aic,
         "n_parameters": model.parameters,
-        "n_samples": len(seen),
+        "n": len(seen),
         "degenerate": model.degenerate,
     }
     if base:

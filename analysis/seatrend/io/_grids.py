@@ -55,6 +55,9 @@ class Scanner:
     def scan(self, path: Path) -> GridFile:
         header = read_header(path)
         names = {role: name for role in ("time", "lat", "lon") if (name := find_axis(header, role))}
+        if not {"lat", "lon"} <= set(names):
+            # Half a position is none: a series may well be called x or y.
+            names = {role: name for role, name in names.items() if role == "time"}
         dims = {header.variables[name].dims[0]: role for role, name in names.items() if header.variables[name].dims}
         gridded = "lat" in names and "lon" in names and bool({"lat", "lon"} & set(dims.values()))
         if gridded and header.variables[names["lat"]].dims == header.variables[names["lon"]].dims:

@@ -86,7 +86,10 @@ def variable(dataset: xr.Dataset, name: str | None = None) -> xr.DataArray:
     if marks is not None and np.any(marks.values):
         data = data.assign_coords(below_limit=marks.variable)
     shared = (*INHERITED, "changeovers", "station_lat", "station_lon")
-    return data.assign_attrs({key: dataset.attrs[key] for key in shared if key in dataset.attrs} | data.attrs)
+    attrs = {key: dataset.attrs[key] for key in shared if key in dataset.attrs}
+    if dataset.attrs.get("notes"):
+        attrs["data_notes"] = dataset.attrs["notes"]
+    return data.assign_attrs(attrs | data.attrs)
 
 
 def _match(dataset: xr.Dataset, names: list[str], wanted: str) -> str:

@@ -27,6 +27,7 @@ __all__ = ["atomic", "to_csv", "to_frame", "to_json", "to_netcdf_bytes", "write"
 
 Result = xr.Dataset | xr.DataArray
 
+_FORMATS = (".nc", ".zarr", ".csv", ".json")
 _MOST_TEXT_VALUES = 50_000_000
 _SLAB_BYTES = 64 * 2**20
 _AXES = {
@@ -79,11 +80,19 @@ def write(result: Result, path: str | os.PathLike[str]) -> None:
         ".csv": lambda data, to: to.write_text(to_csv(to_frame(data), _comments(data)), "utf-8", newline=""),
         ".json": lambda data, to: to.write_text(to_json(data) + "\n", "utf-8"),
     }
-    suffix = Path(path).suffix.lower()
-    if suffix not in writers:
-        raise SeatrendError(f"{Path(path).name} names no known format. End the name with {', '.join(writers)}.")
+    writer = writers[format_of(path)]
     with atomic(path) as draft:
-        writers[suffix](_dataset(result), draft)
+        writer(_dataset(result), draft)
+
+
+def format_of(path: str | os.PathLike[str]) -> str:
+    """The suffix by which ``write`` picks a format; an unknown one is refused."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _FORMATS:
+        raise SeatrendError(
+            f"{Path(path).name or path} names no known format. End the name with {', '.join(_FORMATS)}."
+        )
+    return suffix
 
 
 def to_netcdf_bytes(result: Result) -> bytes:

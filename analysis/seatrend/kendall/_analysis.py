@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from seatrend.kendall._calibrated import Anomalies, Cycle
-from seatrend.kendall._scores import Scores, Tested, homogeneity_p, median, sen_limits, z_score
+from seatrend.kendall._scores import Scores, Tested, homogeneity_p_value, median, sen_limits, z_score
 from seatrend.kendall._seasons import Groups, Months, season_groups
 from seatrend.kendall._whitening import Whitener
 from seatrend.results import usable
@@ -65,8 +65,8 @@ class Analysis:
         return max(1, 40_000 // (len(self.grid.index) * len(self.methods)))
 
     def __call__(self, block: np.ndarray) -> Arrays:
-        lost = np.count_nonzero(block <= 0, axis=1) * self.log
-        return self.of_rows(self.grid.fill(usable(block, log=self.log))) | {"lost_to_log": lost}
+        lost = (block <= 0).sum(axis=1, dtype=np.int32) * self.log
+        return self.of_rows(self.grid.fill(usable(block, log=self.log))) | {"n_not_positive": lost}
 
     def of_rows(self, values: np.ndarray) -> Arrays:
         """The results for values that are on the grid. What differs by method has the methods as its second axis."""
@@ -124,8 +124,8 @@ class _Block:
         year["intercept"] = median(self.values - year["slope"][:, None] * analysis.years)
         if not analysis.segmented:
             return year
-        year["homogeneity_p"] = homogeneity_p(seasons.z)
-        year["heterogeneous"] = year["homogeneity_p"] < analysis.homogeneity_level
+        year["homogeneity_p_value"] = homogeneity_p_value(seasons.z)
+        year["heterogeneous"] = year["homogeneity_p_value"] < analysis.homogeneity_level
         if analysis.by_season:
             n = seasons.scores.n
             unfitted = [~np.isnan(season_p), n == 0, np.isnan(seasons.limits[..., 0])]
@@ -137,7 +137,11 @@ class _Block:
 
     def _percents(self, slopes: Arrays) -> Arrays:
         base = np.where(self.median > 0, self.median, np.nan)
-        names = {"percent_per_year": "slope", "percent_low": "slope_low", "percent_high": "slope_high"}
+        names = {
+            "percent_per_year": "slope",
+            "percent_per_year_low": "slope_low",
+            "percent_per_year_high": "slope_high",
+        }
         return {
             name: 100 * (np.expm1(slopes[slope]) if self.analysis.log else (slopes[slope].T / base).T)
             for name, slope in names.items()
@@ -166,7 +170,7 @@ class _Block:
             pw, tfpw = self._score("pw")[1], self._score("tfpw-y")[1]
             p_pw, p_tfpw, level = pw.yearly_p(), tfpw.yearly_p(), self.analysis.level
             p, season_p = np.maximum(p_pw, p_tfpw), np.maximum(pw.season_p(), tfpw.season_p())
-            self.shared |= {"p_value_pw": p_pw, "p_value_tfpw_y": p_tfpw}
+            self.shared |= {"pw_p_value": p_pw, "tfpw_y_p_value": p_tfpw}
             self.shared["agreement"] = (2 * (p_pw <= level) + (p_tfpw <= level)).astype(np.int8)
             if self.analysis.segmented and self.analysis.by_season:
                 agreement = 2 * (pw.season_p() <= level) + (tfpw.season_p() <= level)

@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 
 from seatrend.kendall._analysis import AGREEMENTS, CONSTANT, FEWEST_VALUES, FITTED, NOTHING_LEFT, REASONS, Analysis
-from seatrend.results import flag_attrs, log_note, name_of, units_of
+from seatrend.results import flag_attrs, limit_note, log_note, name_of, units_of
 from seatrend.timeaxis import span_text
 
 METHOD = "prewhitening"  # the dimension; "method" is an attribute of every result
 ADVISED_YEARS = 10
 
-_SLOPE, _VALUE, _PERCENT = "<slope>", "<value>", "percent year-1"
+_SLOPE, _VALUE, _PERCENT = "<slope>", "<value>", "% year-1"
 _BY_METHOD = {
     "slope": ("Sen's slope", _SLOPE),
     "slope_low": ("lower limit of the slope", _SLOPE),
@@ -18,15 +18,15 @@ _BY_METHOD = {
     "p_value": ("two-sided p-value of the trend", "1"),
     "significant": ("whether the trend is significant", "1"),
     "percent_per_year": ("slope in percent", _PERCENT),
-    "percent_low": ("lower limit of the slope in percent", _PERCENT),
-    "percent_high": ("upper limit of the slope in percent", _PERCENT),
+    "percent_per_year_low": ("lower limit of the slope in percent", _PERCENT),
+    "percent_per_year_high": ("upper limit of the slope in percent", _PERCENT),
     "intercept": ("Sen's line at the first time step", _VALUE),
     "s": ("Kendall's score", "1"),
     "s_variance": ("variance of Kendall's score", "1"),
     "z": ("standardised score", "1"),
     "prewhitened": ("whether the series was prewhitened", "1"),
     "diverged": ("whether prewhitening gave a slope far steeper than the data allow", "1"),
-    "homogeneity_p": ("p-value of the test that the seasons share one trend", "1"),
+    "homogeneity_p_value": ("p-value of the test that the seasons share one trend", "1"),
     "heterogeneous": ("whether the seasons' trends differ", "1"),
     "coarse_resolution": ("whether the resolution ties so many values that p is too small", "1"),
     "reason": ("why there is no result", "1"),
@@ -36,8 +36,8 @@ _BY_SEASON = {
     "season_slope_low": ("lower limit of the season's slope", _SLOPE),
     "season_slope_high": ("upper limit of the season's slope", _SLOPE),
     "season_percent_per_year": ("the season's slope in percent", _PERCENT),
-    "season_percent_low": ("lower limit of the season's slope in percent", _PERCENT),
-    "season_percent_high": ("upper limit of the season's slope in percent", _PERCENT),
+    "season_percent_per_year_low": ("lower limit of the season's slope in percent", _PERCENT),
+    "season_percent_per_year_high": ("upper limit of the season's slope in percent", _PERCENT),
     "season_p_value": ("two-sided p-value of the season's trend", "1"),
     "season_n": ("values tested in the season", "1"),
     "season_reason": ("why the season has no test", "1"),
@@ -45,14 +45,15 @@ _BY_SEASON = {
 _SHARED = {
     "agreement": ("which of 3PW's two tests are significant, each series on its own", "1"),
     "season_agreement": ("which of 3PW's two tests are significant in the season", "1"),
-    "p_value_pw": ("p-value of 3PW's PW test", "1"),
-    "p_value_tfpw_y": ("p-value of 3PW's TFPW-Y test", "1"),
+    "pw_p_value": ("p-value of 3PW's PW test", "1"),
+    "tfpw_y_p_value": ("p-value of 3PW's TFPW-Y test", "1"),
     "ak1": ("lag-1 autocorrelation of the data", "1"),
     "ak1_significant": ("whether ak1 is significant", "1"),
     "phi": ("lag-1 rank autocorrelation of the noise about the seasonal cycle and the trend", "1"),
     "slow_swings": ("whether the noise swings more from year to year than AR(1) allows", "1"),
     "median": ("median of the data", _VALUE),
     "n": ("valid time steps", "1"),
+    "n_not_positive": ("number of values at or below zero, which have no log", "1"),
     "span": ("length of the record from its first to its last valid step", "year"),
 }
 DIMENSIONS = (
@@ -67,6 +68,8 @@ def labelled(result: xr.Dataset, data: xr.DataArray, analysis: Analysis, *, fdr:
     log = analysis.log
     units = {_SLOPE: units_of(data, log=log, per_year=True), _VALUE: units_of(data, log=log) or "1"}
     known = {name: label for name, label in (_BY_METHOD | _BY_SEASON | _SHARED).items() if name in result}
+    if not log:
+        del known["n_not_positive"]
     result = result[list(known)]
     for name, (long_name, unit) in known.items():
         attrs = result.variables[name].attrs
@@ -87,7 +90,7 @@ def refusal(result: xr.Dataset, data: xr.DataArray, analysis: Analysis) -> str |
         return None
     name, n, grid = name_of(data), int(result["n"]), analysis.grid
     if n == 0:
-        lost = " above zero, as --log needs" if result["lost_to_log"] else ""
+        lost = " above zero, as --log needs" if result["n_not_positive"] else ""
         return f"{name} has no valid value{lost} {span_text(grid.times)}. Pick another place or period."
     if (reasons == NOTHING_LEFT).any():
         return f"{name} has nothing left to test after prewhitening. Use --method calibrated or none."
@@ -100,7 +103,7 @@ def refusal(result: xr.Dataset, data: xr.DataArray, analysis: Analysis) -> str |
 def cautions(result: xr.Dataset, data: xr.DataArray, analysis: Analysis) -> list[str]:
     """What a reader of the result should know, a sentence each."""
     series = data.ndim == 1
-    notes = log_note(int(result["lost_to_log"].sum()))
+    notes = log_note(int(result["n_not_positive"].sum()))
     if (span := round(float(result["span"].max()), 1)) < ADVISED_YEARS:
         notes.append(
             f"The record covers {span:g} years. Collaud Coen et al. (2020) advise great caution under 10 years, and "
@@ -124,11 +127,7 @@ def cautions(result: xr.Dataset, data: xr.DataArray, analysis: Analysis) -> list
         for method, count in zip(analysis.methods, diverged, strict=True)
         if count
     ]
-    if "below_limit" in data.coords and (count := int(data["below_limit"].values.sum())):
-        notes.append(
-            f"{count:,} value(s) below the quantification limit are taken at that limit; a limit that changes over "
-            "the years makes a false trend."
-        )
+    notes += limit_note(data, "; a limit that changes over the years makes a false trend")
     calibrated = "calibrated" in analysis.methods
     if calibrated and sum(map(len, analysis.months.values())) < 12:
         notes.append("The calibrated yearly trend uses every month, also those that are in no season.")

@@ -89,7 +89,7 @@ def normal_p(z: np.ndarray) -> np.ndarray:
     return 2 * special.ndtr(-np.abs(z))
 
 
-def homogeneity_p(z: np.ndarray) -> np.ndarray:
+def homogeneity_p_value(z: np.ndarray) -> np.ndarray:
     """Van Belle and Hughes's (1984) test that the seasons share one trend: the upper tail of chi-square."""
     count = np.count_nonzero(~np.isnan(z), axis=1)
     mean = np.nansum(z, axis=1) / np.maximum(count, 1)

@@ -115,7 +115,7 @@ def disagreement(result: xr.Dataset) -> xr.Dataset:
         "n_significant": (count.where(tested), "methods that find a significant trend", "1"),
         "disagree": ((count > 0) & (count < len(each)), "whether the methods disagree on significance", "1"),
         "extra": (xr.Variable(pair, extra), "pixels significant by the method and not by the reference", "1"),
-        "extra_percent": (xr.Variable(pair, 100 * extra / (total or np.nan)), "their share of the tested", "percent"),
+        "extra_percent": (xr.Variable(pair, 100 * extra / (total or np.nan)), "their share of the tested", "%"),
         "n_found": (xr.Variable(METHOD, [np.count_nonzero(one) for one in each]), "significant pixels", "1"),
         "n_tested": (xr.Variable((), total), "pixels that every method could test", "1"),
     }

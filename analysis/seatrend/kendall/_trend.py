@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seatrend.errors import SeatrendError, require_between, require_choice
+from seatrend.errors import SeatrendError, listed, require_between, require_choice, require_level, require_number
 from seatrend.kendall import _labels
 from seatrend.kendall._analysis import METHODS, Analysis
 from seatrend.kendall._labels import METHOD
@@ -71,8 +71,8 @@ def mann_kendall(
     Returns
     -------
     ``slope``, ``slope_low``, ``slope_high``, ``p_value``, ``significant``, ``percent_per_year`` and more; with seasons
-    also ``homogeneity_p``, ``heterogeneous`` and ``season_slope`` and its kin. What cannot be tested is NaN with a
-    ``reason``. A single series with too few values raises ``SeatrendError``.
+    also ``homogeneity_p_value``, ``heterogeneous`` and ``season_slope`` and its kin. What cannot be tested is NaN
+    with a ``reason``. A single series with too few values raises ``SeatrendError``.
     """
     data = check_input(data)
     analysis = plan(
@@ -127,16 +127,16 @@ def plan(
     by_season: bool = True,
 ) -> Analysis:
     """Check the options of ``mann_kendall`` against the data."""
-    names = [str(name).casefold() for name in ([method] if isinstance(method, str) else method)]
+    names = [str(name).casefold() for name in listed(method)]
     for name in names or [""]:
         require_choice("method", name, (*METHODS, "all"))
-    require_choice("average", average, ("mean", "median"))
     require_between("confidence", confidence, 0, 1, closed=False)
     for name, value in {"level": level, "homogeneity_level": homogeneity_level, "ak1_level": ak1_level}.items():
-        if not 0 < value <= 0.5:
-            raise SeatrendError(f"{name} is {value:g}; it must be above 0 and at most 0.5. A 95% test is 0.05.")
-    if resolution is not None and not 0 < resolution < math.inf:
-        raise SeatrendError(f"resolution is {resolution:g}; it must be above zero, or left out.")
+        require_level(name, value)
+    if resolution is not None:
+        require_number("resolution", resolution)
+        if not 0 < resolution < math.inf:
+            raise SeatrendError(f"resolution is {resolution:g}; it must be above zero, or left out.")
     grid, months = time_grid(data["time"].values, step, average), parse_seasons(seasons)
     if splits_rows(months, grid.step.months):
         raise SeatrendError(
@@ -160,5 +160,5 @@ def settings_from(analysis: Analysis) -> dict[str, Any]:
         "method": analysis.methods,
         "seasons": standard[0] if standard else analysis.months,
         "step": analysis.grid.step.name,
-        "average": analysis.grid.statistic,
+        "average": analysis.grid.average,
     } | {name: getattr(analysis, name) for name in names}

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from seatrend.errors import SeatrendError, require_between, require_choice
+from seatrend.errors import SeatrendError, listed, require_between, require_choice
 from seatrend.execution import report, stage
 from seatrend.regimes._baselines import BASELINES, baseline_forecasts
 from seatrend.regimes._field import Field, by_mode
@@ -50,7 +50,7 @@ def fit_regimes(
     covariates: Sequence[str] = (),
     transitions: str = "gaussian",
     leads: int = 15,
-    level: float = 0.9,
+    confidence: float = 0.9,
     baselines: bool = False,
     search: bool = False,
     max_regimes: int = 4,
@@ -85,7 +85,7 @@ def fit_regimes(
     log, log_predictors
         Model the natural log of y, in which the results then are, and of the predictors named. A predictor that is
         not always positive gets sign(x) ln(1 + |x|).
-    leads, level
+    leads, confidence
         How many time steps ahead to forecast, and the probability of the forecast intervals.
     baselines
         Add the result of `score_baselines`.
@@ -107,7 +107,7 @@ def fit_regimes(
         maps. The manual lists the rest.
     """
     settings = _settings(locals())
-    require_between("level", level, 0, 1, closed=False)
+    require_between("confidence", confidence, 0, 1, closed=False)
     prepared = _prepare(y, predictors, settings)
     given = Model(
         int(n_regimes), bool(autoregressive), bool(nonhomogeneous), int(lag), transitions, settings["covariates"]
@@ -122,7 +122,7 @@ def fit_regimes(
                 table, best = search_series(inputs, lags=sorted({*LAGS, lag}), subsets=True, **options)
             inputs, model = inputs.keeping(best.predictors), best.model
         with stage(0.95 * search, 1):
-            result, said = fit_series(inputs, model, leads=leads, level=level, starts=starts, seed=seed)
+            result, said = fit_series(inputs, model, leads=leads, confidence=confidence, starts=starts, seed=seed)
         notes.extend(said)
         return result.merge(table) if search else result, inputs
 
@@ -134,7 +134,7 @@ def fit_regimes(
             # The baselines get the predictors that the model kept, and so are scored on the same steps.
             scores = _baseline_scores(replace(prepared, series=list(chosen)), leads, lag)
         whole = whole.assign(scores.data_vars)
-    return _finish(whole, prepared, "regimes", settings, notes)
+    return _finish(whole, prepared, "fit_regimes", settings, notes)
 
 
 def search_regimes(
@@ -171,7 +171,7 @@ def search_regimes(
     options = {name: settings[name] for name in _SEARCHING}
     options.update(lags=sorted(set(lags)), subsets=subsets)
     tables = _each(lambda inputs: search_series(inputs, **options)[0], prepared.series, 0.1, 1)
-    return _finish(by_mode(tables) if prepared.modes else tables[0], prepared, "regime search", settings)
+    return _finish(by_mode(tables) if prepared.modes else tables[0], prepared, "regimes.search_regimes", settings)
 
 
 def score_baselines(
@@ -195,7 +195,7 @@ def score_baselines(
     settings = _settings(locals() | {"baselines": True})
     prepared = _prepare(y, predictors, settings)
     with stage(0.1, 1):
-        return _finish(_baseline_scores(prepared, leads, lag), prepared, "regime baselines", settings)
+        return _finish(_baseline_scores(prepared, leads, lag), prepared, "regimes.score_baselines", settings)
 
 
 def _baseline_scores(prepared: Prepared, leads: int, lag: int) -> xr.Dataset:
@@ -228,7 +228,7 @@ def _settings(arguments: dict[str, Any]) -> dict[str, Any]:
         if name in settings:
             _check_count(name, settings[name])
     for name in {"covariates", "log_predictors"} & set(settings):
-        settings[name] = (settings[name],) if isinstance(settings[name], str) else tuple(settings[name] or ())
+        settings[name] = tuple(listed(settings[name]))
     require_choice("transitions", settings.get("transitions", TRANSITIONS[0]), TRANSITIONS)
     return settings
 
@@ -260,6 +260,6 @@ def _finish(
 ) -> xr.Dataset:
     inputs = prepared.series[0]
     report(1.0)
-    result = result.assign_attrs(time_step=inputs.step.name)
-    settings = settings | {"predictors": list(inputs.names)}
+    result = result.assign_attrs(step=inputs.step.name)
+    settings = settings | {"predictors": list(inputs.names), "step": inputs.step.name}
     return finish(result, prepared.data, method=method, settings=settings, notes=[*prepared.notes, *notes])

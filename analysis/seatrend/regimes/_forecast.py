@@ -127,17 +127,17 @@ def _forecast(
 
 def propagate(
     y: Array, filtered: Array, moves: Array, forcing: Array, noise: Array, memory: Array,
-    *, leads: int, level: float | None = None,
+    *, leads: int, confidence: float | None = None,
 ) -> Array:  # fmt: skip
-    """Mean, standard deviation and, given a ``level``, interval bounds, each by (target step, lead).
+    """Mean, standard deviation and, given a ``confidence``, interval bounds, each by (target step, lead).
 
     In regime k, y_t = forcing[t, k] + memory[k] y_(t-1) + noise of variance noise[t, k]. Where y is missing at an
     origin, the moments run on from the last value seen. The interval is that of a mixture with one normal for each
     regime and time since entering it: exact one step after an observation, and at every lead without an AR term.
     """
-    out = np.full((2 if level is None else 4, len(y), leads), np.nan)
-    tail = (1 - (level or 0.5)) / 2
-    ages = AGES if level and memory.any() else 1
+    out = np.full((2 if confidence is None else 4, len(y), leads), np.nan)
+    tail = (1 - (confidence or 0.5)) / 2
+    ages = AGES if confidence and memory.any() else 1
     _forecast(y, filtered, moves, forcing, noise, memory, ages, tail, -float(ndtri(tail)), out)
     return out
 

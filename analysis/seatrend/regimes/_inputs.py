@@ -10,7 +10,7 @@ import xarray as xr
 from seatrend.errors import SeatrendError
 from seatrend.execution import stage
 from seatrend.regimes._eof import Modes, decompose, load_values
-from seatrend.results import check_input, log_note, name_of, units_of, usable
+from seatrend.results import check_input, limit_note, log_note, name_of, units_of, usable
 from seatrend.timeaxis import Step, TimeGrid, infer_step, parse_date, span_text, time_grid
 
 Predictors = xr.Dataset | xr.DataArray | Mapping[Any, xr.DataArray] | Sequence[xr.DataArray] | None
@@ -71,8 +71,7 @@ def prepare(
 
     values, area = load_values(data, steps=n)
     notes = [*grid.notes, *(log_note(int((values <= 0).sum())) if log else [])]
-    if "below_limit" in data.coords and (count := int(data["below_limit"].sum())):
-        notes.append(f"{count:,} value(s) below the quantification limit are taken at the limit.")
+    notes += limit_note(data)
     values = grid.fill(usable(values, log=log).T).T
     observed = ~np.isnan(values).all(axis=1)
     if not observed[:n_train].any():

@@ -151,7 +151,7 @@ class Design:
         return Posterior(loglik, filtered, smoothed, moves, pairs)
 
     def forecast(
-        self, parameters: Parameters, whole: Posterior, *, leads: int, level: float | None = None
+        self, parameters: Parameters, whole: Posterior, *, leads: int, confidence: float | None = None
     ) -> np.ndarray:
         """Mean, standard deviation and any bounds by (target, lead), in the response's units.
 
@@ -162,7 +162,7 @@ class Design:
         forcing = parameters.coef[:, 0] + np.nan_to_num(self.x) @ slopes.T
         noise = parameters.variance + np.isnan(self.x) @ slopes.T**2
         memory = parameters.coef[:, -1] * self.model.autoregressive
-        out = propagate(self.y, whole.filtered, whole.moves, forcing, noise, memory, leads=leads, level=level)
+        out = propagate(self.y, whole.filtered, whole.moves, forcing, noise, memory, leads=leads, confidence=confidence)
         out[:, ~self.inputs.complete] = np.nan
         out *= self.y_sd
         out[0] += self.y_mean

@@ -35,7 +35,7 @@ def one_regression(inputs: Inputs, *, autoregressive: bool, leads: int) -> tuple
 
 
 def fit_series(
-    inputs: Inputs, model: Model, *, leads: int, level: float, starts: int, seed: int
+    inputs: Inputs, model: Model, *, leads: int, confidence: float, starts: int, seed: int
 ) -> tuple[xr.Dataset, list[str]]:
     """The result for one series, and the notes that go with it."""
     design = Design(inputs, model)
@@ -76,7 +76,7 @@ def fit_series(
         "converged": entry((), run.converged, "EM converged"),
         "model_name": entry((), model.name, "model"),
         "n_regimes": entry((), model.n_regimes, "number of regimes"),
-        **_forecasts(design, design.forecast(best, whole, leads=leads, level=level), level),
+        **_forecasts(design, design.forecast(best, whole, leads=leads, confidence=confidence), confidence),
     }
     regimes, response = np.arange(1, model.n_regimes + 1), units or "response unit"
     term_units = [
@@ -113,7 +113,7 @@ def _in_user_units(design: Design, run: Run) -> tuple[np.ndarray, np.ndarray]:
     return coefficient, np.sqrt(np.einsum("ij,kjl,il->ki", undo, covariances(design, run), undo))
 
 
-def _forecasts(design: Design, moments: np.ndarray, level: float) -> dict[str, Entry]:
+def _forecasts(design: Design, moments: np.ndarray, confidence: float) -> dict[str, Entry]:
     inputs, (mean, sd, low, high) = design.inputs, moments
     n, y, later, units, leads = inputs.n, inputs.y, inputs.held_out, inputs.units, mean.shape[1]
     single, single_bic = one_regression(inputs, autoregressive=design.model.autoregressive, leads=leads)
@@ -122,7 +122,7 @@ def _forecasts(design: Design, moments: np.ndarray, level: float) -> dict[str, E
     divisor = np.where(scored, scored, np.nan)
     inside = ((low[later] <= y[later, None]) & (y[later, None] <= high[later])).sum(axis=0)
     gain_se = gain_error(y[later], mean[later, 0], single[later, 0])
-    both, interval = ("time", "lead"), f"{100 * level:g}% forecast interval"
+    both, interval = ("time", "lead"), f"{100 * confidence:g}% forecast interval"
     return {
         "forecast": entry(both, mean[:n], "forecast for this time, made lead steps before", units),
         "forecast_sd": entry(both, sd[:n], "standard deviation of the forecast error", units),

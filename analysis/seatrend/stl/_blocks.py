@@ -39,7 +39,7 @@ class Setup:
 
     def each_fit(self, block: np.ndarray, fit: Callable[[np.ndarray], Arrays], *, nonzero: bool = False) -> Arrays:
         """``fit`` of the series that can be fitted; blanks and a reason for the rest."""
-        counts = {"n_nonpositive": (block <= 0).sum(axis=-1, dtype=np.int32)} if self.log else {}
+        counts = {"n_not_positive": (block <= 0).sum(axis=-1, dtype=np.int32)} if self.log else {}
         values = self.grid.fill(usable(block, log=self.log))
         valid = ~np.isnan(values)
         count = valid.sum(axis=-1, dtype=np.int32)
@@ -54,7 +54,7 @@ class Setup:
         reason[count == 0] = NO_DATA
         good = reason == FITTED
         fitted = {name: _spread(part, good) for name, part in fit(values[good]).items()}
-        return fitted | counts | {"n_valid": count, "reason": reason}
+        return fitted | counts | {"n": count, "reason": reason}
 
     def bridged(self, values: np.ndarray) -> np.ndarray:
         """Series as the kernel is to see them: as they are, or with straight lines across their gaps."""

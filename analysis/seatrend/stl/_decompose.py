@@ -7,7 +7,7 @@ import xarray as xr
 
 from seatrend.results import check_input, finish
 from seatrend.stl._blocks import Arrays, Setup
-from seatrend.stl._labels import data_notes, mapped
+from seatrend.stl._labels import cautions, mapped
 from seatrend.stl._windows import PERIODIC, Choice, choose, cycle_grid, window_notes
 
 
@@ -53,7 +53,7 @@ def decompose(
     By ``time``: ``observed``, ``seasonal``, ``trend``, ``remainder`` and, if robust, ``weight``. By ``year``:
     ``amplitude`` (peak to trough) and ``peak_date``. One a series: the errors ``rmse``, ``mae``, ``mape``, ``me`` and
     ``mpe``; ``seasonal_share``, ``trend_share`` and ``remainder_share`` (interquartile range as a percentage of the
-    data's) and the ``dominant`` one; ``mean_amplitude``, ``amplitude_change`` (per year), ``n_valid`` and ``reason``.
+    data's) and the ``dominant`` one; ``mean_amplitude``, ``amplitude_change`` (per year), ``n`` and ``reason``.
     """
     data = check_input(data)
     setup = Setup(cycle_grid(data, step), robust, gaps, log, components)
@@ -71,7 +71,7 @@ def decompose(
         "log": log,
         "components": components,
     }
-    notes = data_notes(result, data, setup) + window_notes(choice, setup.period)
+    notes = cautions(result, data, setup) + window_notes(choice, setup.period)
     return finish(result, data, method="decompose", settings=settings, notes=notes)
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from seatrend.errors import SeatrendError
 from seatrend.pixelwise import map_pixels
-from seatrend.results import flag_attrs, log_note, name_of, notes_of, units_of, usable
+from seatrend.results import flag_attrs, limit_note, log_note, name_of, units_of, usable
 from seatrend.stl import _blocks
 from seatrend.stl._blocks import BY_TIME, BY_YEAR, Arrays, Setup, rarely_seen, years_seen
 from seatrend.stl._summary import COMPONENTS, whole_years
@@ -31,10 +31,10 @@ _LABELS = {
     "weight": ("robustness weight", "1"),
     "rmse": ("root mean square error", "{data}"),
     "mae": ("mean absolute error", "{data}"),
-    "mape": ("mean absolute percentage error", "percent"),
+    "mape": ("mean absolute percentage error", "%"),
     "me": ("mean error", "{data}"),
-    "mpe": ("mean percentage error", "percent"),
-    **{f"{name}_share": (f"interquartile range, {name} over data", "percent") for name in COMPONENTS},
+    "mpe": ("mean percentage error", "%"),
+    **{f"{name}_share": (f"interquartile range, {name} over data", "%") for name in COMPONENTS},
     "dominant": ("component with the largest interquartile range", "1"),
     "amplitude": ("seasonal amplitude, peak to trough", "{data}"),
     "peak_date": ("time step of the seasonal peak", None),
@@ -47,8 +47,8 @@ _LABELS = {
     "periodic": ("the cycle is the same every year", "1"),
     "error": ("error by which the fit was chosen", "{error}"),
     "error_surface": ("error of each fit tried", "{error}"),
-    "n_valid": ("time steps with data", "1"),
-    "n_nonpositive": ("values at or below zero, lost to the log", "1"),
+    "n": ("time steps with data", "1"),
+    "n_not_positive": ("values at or below zero, lost to the log", "1"),
     "reason": ("why there is no fit", "1"),
 }
 _FLAGS = {"dominant": ("none", *COMPONENTS), "reason": _blocks.REASONS}
@@ -66,7 +66,7 @@ def mapped(
     """Map ``function`` over the data and label what it gives. A plain series that it cannot fit is an error."""
     scale = units_of(data, log=setup.log) or "1"
     units = {"data": scale, "rate": units_of(data, log=setup.log, per_year=True)}
-    units["error"] = "percent" if percent else scale
+    units["error"] = "%" if percent else scale
     if data.ndim == 1:
         # A series is redrawn as a slider moves, and the Dataset that map_pixels builds costs more than the fit.
         found = {name: part[0] for name, part in function(np.array([data.values], np.float64)).items()}
@@ -104,7 +104,7 @@ def _refuse(found: Arrays, data: xr.DataArray, setup: Setup) -> None:
     problems = {
         _blocks.NO_DATA: f"has no {kind}: it may be land, or always under cloud. Pick another place.",
         _blocks.TOO_SHORT: (
-            f"has {kind} in {found['n_valid']} {steps} {span_text(data['time'].values)}; STL needs two yearly "
+            f"has {kind} in {found['n']} {steps} {span_text(data['time'].values)}; STL needs two yearly "
             f"cycles' worth, {2 * setup.period}. Widen --start and --end, or take a larger region."
         ),
         _blocks.ONE_SEASON: "is observed at only one time of year, and so shows no cycle. Use a trend method instead.",
@@ -114,16 +114,15 @@ def _refuse(found: Arrays, data: xr.DataArray, setup: Setup) -> None:
     raise SeatrendError(f"{name_of(data)} {problems[reason]}")
 
 
-def data_notes(result: xr.Dataset, data: xr.DataArray, setup: Setup) -> list[str]:
+def cautions(result: xr.Dataset, data: xr.DataArray, setup: Setup) -> list[str]:
     """What was binned, dropped, filled or never seen."""
-    notes = [*notes_of(data), *setup.grid.notes]
+    notes = list(setup.grid.notes)
     if setup.log:
-        lost = result.variables["n_nonpositive"]
+        lost = result.variables["n_not_positive"]
         # Counting over a lazy result would compute all of it a second time.
-        lazy = ["Values at or below zero have no log and are treated as missing; n_nonpositive counts them."]
+        lazy = ["Values at or below zero have no log and are treated as missing; n_not_positive counts them."]
         notes += lazy if lost.chunks else log_note(int(lost.values.sum()))
-    if "below_limit" in data.coords and (below := int(data["below_limit"].values.sum())):
-        notes.append(f"{below:,} value(s) below the quantification limit are taken at the limit.")
+    notes += limit_note(data)
     if data.ndim == 1:
         notes += _gap_notes(setup.grid.fill(usable(data.values.astype(float), log=setup.log)), setup)
     return notes

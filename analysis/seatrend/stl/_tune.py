@@ -11,7 +11,7 @@ from seatrend.execution import in_threads
 from seatrend.results import check_input, finish, settings_of
 from seatrend.stl._blocks import Arrays, Setup
 from seatrend.stl._kernels import PLAIN_PASSES, ROBUST_PASSES, fit_block, predict_candidates
-from seatrend.stl._labels import BENCHMARK, TRIED, data_notes, mapped
+from seatrend.stl._labels import BENCHMARK, TRIED, cautions, mapped
 from seatrend.stl._summary import MEASURES, PERCENTAGES, errors
 from seatrend.stl._windows import MIN_S_WINDOW, PERIODIC, Choice, choose, cycle_grid, min_t_window
 
@@ -72,7 +72,7 @@ def tune_stl(
     settings = {"criterion": criterion, "held_out": held_out, "grid": grid, "degrees": degrees, "robust": robust}
     settings |= {"gaps": gaps, "step": setup.grid.step.name, "log": log, "components": components}
     result.attrs["fits"] = 1 + int((candidates.model >= 0).sum()) * len(candidates.degrees)
-    return finish(result, data, method="tune_stl", settings=settings, notes=data_notes(result, data, setup))
+    return finish(result, data, method="tune_stl", settings=settings, notes=cautions(result, data, setup))
 
 
 def winner(tuned: xr.Dataset) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from seatrend.trend._fit import ESTIMATORS, fit_trend
 from seatrend.trend._missions import MISSIONS, mission_steps
 from seatrend.trend._sensors import align_sensors, compare_trends
 from seatrend.trend._summary import summarise_map
-from seatrend.trend.planning import months_needed, plan_overlap
+from seatrend.trend.planning import months_needed, plan_overlap, pooled_noise
 
 __all__ = [
     "ESTIMATORS",
@@ -17,5 +17,6 @@ __all__ = [
     "mission_steps",
     "months_needed",
     "plan_overlap",
+    "pooled_noise",
     "summarise_map",
 ]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seatrend.errors import SeatrendError
+from seatrend.errors import SeatrendError, listed
 from seatrend.pixelwise import is_lazy
 from seatrend.results import check_input, name_of, usable
 from seatrend.timeaxis import TimeGrid, infer_step, parse_date, span_text
@@ -60,7 +60,7 @@ def step_rows(steps: Iterable[Any], grid: TimeGrid, changeovers: str = "") -> np
     """
     named = {name.casefold(): month for name, month in mission_steps().items()}
     rows = set()
-    for step in [steps] if isinstance(steps, str) else steps:
+    for step in listed(steps):
         date = step
         if isinstance(step, str) and step == "changeovers":
             if not changeovers:
@@ -85,6 +85,8 @@ def step_rows(steps: Iterable[Any], grid: TimeGrid, changeovers: str = "") -> np
 
 def shift_priors(known: Mapping[str, tuple[float, float]], sensors: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Each sensor's known shift and its standard error: 0 and infinity where nothing is known."""
+    if not isinstance(known, Mapping):
+        raise SeatrendError(f"known_shifts is {known!r}; give it as {{sensor: (shift, standard error)}}.")
     value, error = np.zeros(len(sensors)), np.full(len(sensors), np.inf)
     later = {name.casefold(): place for place, name in enumerate(sensors) if place}
     for name, given in known.items():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seatrend.errors import SeatrendError, require_between, require_choice
+from seatrend.errors import SeatrendError, require_between, require_choice, require_level
 from seatrend.pixelwise import map_pixels
 from seatrend.results import check_input, finish, name_of
 from seatrend.significance import discoveries
@@ -82,7 +82,7 @@ def fit_trend(
     require_choice("estimator", estimator, ESTIMATORS)
     require_choice("harmonics", harmonics, range(7))
     require_between("max_missing", max_missing, 0, 1)
-    require_between("level", level, 0, 1, closed=False)
+    require_level("level", level)
     require_between("power", power, 0.5, 0.999)
     if data.sizes.get("sensor") == 1:
         data = data.isel(sensor=0)

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from seatrend.results import flag_attrs, log_note, name_of, units_of
+from seatrend.results import flag_attrs, limit_note, log_note, name_of, units_of
 from seatrend.timeaxis import span_text
 from seatrend.trend._kernels import LEAST_OVERLAP, SPARE_VALUES, Reason
 from seatrend.trend._model import LEAST_PER_SENSOR, Model
@@ -117,8 +117,7 @@ def cautions(result: xr.Dataset, data: xr.DataArray, model: Model) -> list[str]:
         return None if not count else "" if series else f" at {count:,} of {total:,} fitted pixels"
 
     notes = log_note(int(result["n_not_positive"].sum())) if model.log else []
-    if "below_limit" in data.coords and (count := int(data["below_limit"].sum())):
-        notes.append(f"{count:,} value(s) below the quantification limit are fitted at that limit.")
+    notes += limit_note(data)
     if not total:
         notes.append("No pixel could be fitted; the variable reason says why.")
     if (at := where(result["harmonics"] < (model.design.intercept + 1) // 2)) is not None:

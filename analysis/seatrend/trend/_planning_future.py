@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from seatrend.errors import SeatrendError, require_between
+from seatrend.errors import SeatrendError, require_between, require_level
 from seatrend.pixelwise import map_pixels
 from seatrend.results import finish, flag_attrs, notes_of, settings_of
 from seatrend.timeaxis import STEPS, parse_date
@@ -49,7 +49,7 @@ def months_needed(
     _require_fit(fit)
     require_between("reduction", reduction, 0, 1, closed=False)
     require_between("weakest", weakest, 0, math.inf)
-    require_between("level", level, 0, 1, closed=False)
+    require_level("level", level)
     if isinstance(shift_se, str):
         if shift_se != "fitted":
             raise SeatrendError(f"shift_se is {shift_se!r}; it must be a number, None or 'fitted'.")
@@ -86,7 +86,7 @@ def months_needed(
         "fit": fitted,
     }
     source = xr.DataArray(name=fit.attrs["variable"], attrs=fit.attrs)
-    return finish(result, source, method="months_needed", settings=settings, notes=notes)
+    return finish(result, source, method="trend.months_needed", settings=settings, notes=notes)
 
 
 def pooled_noise(fit: xr.Dataset) -> xr.Dataset:

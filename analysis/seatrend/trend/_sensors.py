@@ -124,4 +124,4 @@ def compare_trends(data: xr.DataArray, **options: Any) -> xr.Dataset:
     for key in _COMPARED:
         missing = np.nan if full[key].dtype.kind == "f" else full[key].dtype.type(0)
         table[key] = ("model", [fits[name][key].values if name in fits else missing for name in names], full[key].attrs)
-    return finish(table, data, method="compare_trends", settings=settings, notes=notes)
+    return finish(table, data, method="trend.compare_trends", settings=settings, notes=notes)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from seatrend.errors import SeatrendError
-from seatrend.selection import _in_box, _in_polygon
+from seatrend.selection import region_mask
 
 _STATISTICS: dict[str, tuple[str, Callable[..., Any]]] = {
     "median": ("median", np.median),
@@ -30,8 +30,7 @@ def summarise_map(
     if box is not None or polygon is not None:
         if not {"lat", "lon"} <= set(slope.dims):
             raise SeatrendError("A box or a polygon needs a trend map on lat and lon.")
-        lat, lon = result["lat"].values, result["lon"].values
-        inside = _in_polygon(lat, lon, polygon) if box is None else np.outer(*_in_box(lat, lon, box))
+        inside = region_mask(result["lat"].values, result["lon"].values, box=box, polygon=polygon)
         slope = slope.where(xr.DataArray(inside, dims=("lat", "lon")))
     slopes = slope.values
     fitted = ~np.isnan(slopes)
@@ -47,4 +46,4 @@ def summarise_map(
     for name, (words, statistic) in _STATISTICS.items():
         attrs = {"long_name": f"{words} of the significant trends", "units": result["slope"].attrs["units"]}
         variables[name] = ((), statistic(found) if found.size else np.nan, attrs)
-    return xr.Dataset(variables, attrs=result.attrs)
+    return xr.Dataset(variables, attrs=result.attrs | {"method": "trend.summarise_map"})

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from seatrend.errors import SeatrendError, require_between, require_choice
+from seatrend.errors import SeatrendError, require_between, require_choice, require_level
 from seatrend.results import finish
 from seatrend.trend._planning_future import months_needed, pooled_noise
 from seatrend.trend._planning_information import slope_information
@@ -109,7 +109,7 @@ def plan_overlap(
         raise SeatrendError(f"{many[0]} must be one number here; trend_uncertainty takes arrays.")
     design["estimator"] = estimator
     require_between("sigma", sigma, 0, math.inf, closed=False)
-    require_between("level", level, 0, 1, closed=False)
+    require_level("level", level)
     require_between("power", power, level, 1, closed=False)
 
     g = partial(trend_uncertainty, **design)
@@ -138,7 +138,7 @@ def plan_overlap(
     settings = design | {"sigma": sigma, "slope": slope, "level": level, "power": power, "curves": curves}
     if shift_se == math.inf:
         settings["shift_se"] = None
-    return finish(result, xr.DataArray(), method="plan_overlap", settings=settings)
+    return finish(result, xr.DataArray(), method="trend.plan_overlap", settings=settings)
 
 
 def _curves(design: dict[str, Any]) -> dict[str, Any]:

@@ -11,17 +11,16 @@ import click
 from click.core import ParameterSource
 
 import seatrend as st
-from seatrend_dashboard.cli.options import Output, Source, log_option, note, with_output, with_source
+from seatrend_dashboard.cli.options import Output, Source, log_option, note, step_option, with_output, with_source
 from seatrend_dashboard.verdicts import dlm as verdicts
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_STEPS = ("daily", "7-day", "weekly", "8-day", "monthly", "seasonal", "yearly")
 _SCALES = {"raw": (False, False), "log": (True, False), "log10": (False, True)}
 _TABULATED = (
     *("observation_variance", "contribution_low", "contribution_high", "structural_share"),
-    *("mean_slope", "mean_slope_se", "p_value", "n_samples", "n_models", "degenerate"),
+    *("mean_slope", "mean_slope_se", "p_value", "n", "n_models", "degenerate"),
 )
 _FILE = click.Path(path_type=Path, dir_okay=False)
 
@@ -46,7 +45,7 @@ class _Replay:
 @click.option("--log10", is_flag=True, help="Analyse the decimal log, as is usual for cell counts.")
 @click.option("--harmonics", default=2, show_default=True, help="Waves in the season; 0 for none.")
 @click.option("--season", type=click.Choice(["harmonic", "factor"]), default="harmonic", help="The season's form.")
-@click.option("--step", type=click.Choice(_STEPS), help="The time unit; by default the record's own, or weekly.")
+@step_option
 @_dates("--outliers", "Treat this sample as an outlier.")
 @_dates("--shifts", "Let the level jump on this date.")
 @_dates("--rejected-outliers", "Never suggest this outlier.")
@@ -218,15 +217,15 @@ def _tabulate(
         "note",
     ]
     frame[texts] = frame[texts].fillna("")
-    shown = frame[["station"] * bool(each) + ["variable", "n_samples", "V", "contribution", "outliers", "shifts"]]
-    table = shown.rename(columns={"n_samples": "samples"}).to_string(index=False, na_rep="", float_format="%.0f")
+    shown = frame[["station"] * bool(each) + ["variable", "n", "V", "contribution", "outliers", "shifts"]]
+    table = shown.rename(columns={"n": "samples"}).to_string(index=False, na_rep="", float_format="%.0f")
     remarks = [f"{row['station']} {row['variable']}: {row['note']}".strip() for row in rows if row["note"]]
     result = frame.drop(columns=["V", "contribution"]).rename(columns={"variable": "name"}).to_xarray()
     origin = data.copy().rename(None)
     origin.attrs = {key: value for key, value in data.attrs.items() if key in INHERITED}
     lead = "Observation variance V, and its non-structural contribution to the 95% limits of an observation."
     text = "\n".join([lead, "", table, "", *remarks]).rstrip()
-    return finish(result, origin, method="dynamic linear models", settings=options), text
+    return finish(result, origin, method="dlm table", settings=options), text
 
 
 def _named(record: xr.Dataset, asked: dict[str, dict[str, Any]], *, strict: bool) -> dict[str, dict[str, Any]]:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import seatrend as st
-from seatrend_dashboard.cli.options import box_option, end_option, note, progress_line, start_option
+from seatrend_dashboard.cli.options import box_option, end_option, note, parse_where, progress_line, start_option
 
 
 @click.command()
@@ -30,12 +30,10 @@ def fetch(name: str, out: Path | None, where: tuple[str, ...], max_gb: float, dr
     """
     from seatrend.io.erddap import download, plan_fetch
 
-    if bad := [text for text in where if "=" not in text]:
-        raise st.SeatrendError(f"--where {bad[0]} is not AXIS=VALUE.")
+    levels = parse_where(where, "AXIS=VALUE")
     target = out or Path(f"{name}.nc")
     if out is None and target.exists() and not dry_run:
         raise st.SeatrendError(f"{target} exists. Name it with --out to replace it, or name another file.")
-    levels = dict(text.split("=", 1) for text in where)
     plan = plan_fetch(name, where=levels, say=lambda line: note([line]), **options)
     click.echo(str(plan), err=not dry_run)
     if not dry_run:

@@ -1,12 +1,13 @@
 """``seatrend info``: what was understood of a record."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 import click
 
 import seatrend as st
-from seatrend_dashboard.cli.options import Source, with_source
+from seatrend_dashboard.cli.options import Source, check_out, note, with_source
 
 _MOST_VARIABLES = 30
 
@@ -14,19 +15,32 @@ _MOST_VARIABLES = 30
 @click.command()
 @with_source
 @click.option("--json", "as_json", is_flag=True, help="Print the description as JSON.")
-def info(source: Source, as_json: bool) -> None:
+@click.option("--log", is_flag=True, help="Say how many values of each variable a log would lose.")
+@click.option("--out", type=click.Path(path_type=Path), help="Write the description to a .json file.")
+def info(source: Source, as_json: bool, log: bool, out: Path | None) -> None:
     """Say what a record holds, and all that was assumed in reading it."""
-    from seatrend.results import notes_of, with_notes
-    from seatrend_dashboard.records import open_record
+    from seatrend.io.output import atomic
+    from seatrend.results import log_note, notes_of, with_notes
 
-    record = st.period(open_record(source.data, **source.read_options), source.start, source.end)
+    if out:
+        if out.suffix.lower() != ".json":
+            raise st.SeatrendError(f"--out {out} must end in .json; to copy the values, use series or prepare.")
+        check_out(out, source.data)
+    record = source.opened()
     if source.var or source.sensor or source.has_place:
         data = source.sensors(record)
         if "below_limit" in data.coords:
             data = data.rename(below_limit=f"{data.name}_below_limit")
         record = with_notes(data.to_dataset().assign_attrs(record.attrs), notes_of(data))
     facts = st.describe(record)
-    click.echo(json.dumps(facts, ensure_ascii=False) if as_json else summary(facts))
+    for one in facts["variables"] if log else ():
+        facts["notes"] += [f"{one['name']}: {line}" for line in log_note(one.get("not_positive", 0))]
+    text = json.dumps(facts, ensure_ascii=False)
+    if out:
+        with atomic(out) as draft:
+            draft.write_text(text + "\n", "utf-8")
+        note([f"wrote {out}"])
+    click.echo(text if as_json else summary(facts))
 
 
 def summary(facts: dict[str, Any]) -> str:

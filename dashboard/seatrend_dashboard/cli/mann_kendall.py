@@ -7,14 +7,21 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import seatrend as st
-from seatrend_dashboard.cli.options import Output, Source, log_option, with_output, with_source
+from seatrend_dashboard.cli.options import (
+    MAP_ADVICE,
+    Output,
+    Source,
+    log_option,
+    step_option,
+    table_text,
+    with_output,
+    with_source,
+)
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
 _METHODS = ("calibrated", "none", "pw", "pw-cor", "tfpw-y", "tfpw-ws", "vctfpw", "3pw", "all")
-_STEPS = ("daily", "7-day", "weekly", "8-day", "monthly", "seasonal", "yearly")
 
 
 @click.command("mann-kendall")
@@ -32,7 +39,7 @@ _STEPS = ("daily", "7-day", "weekly", "8-day", "monthly", "seasonal", "yearly")
     help="How many seasons, or one season's months, as in monsoon=6-9; repeat it for each.",
 )
 @click.option("--resolution", type=float, help="The instrument's resolution: values this close count as ties.")
-@click.option("--step", type=click.Choice(_STEPS), help="Bin to this time step first. Default: the record's own.")
+@step_option
 @click.option("--average", type=click.Choice(["mean", "median"]), default="mean", show_default=True, help="Of a bin.")
 @click.option("--level", default=0.05, show_default=True, help="Significance level of the trend.")
 @click.option("--confidence", default=0.90, show_default=True, help="Cover of the slope's limits.")
@@ -63,7 +70,11 @@ def mann_kendall(
     data = source.one(log=options["log"])
     if simulations is not None:
         result = st.kendall.false_positives(data, simulations=simulations, seed=seed, **options)
-        lines = [verdicts.trust_text(result, verdicts.methods_of(result)[0]), "", _text(verdicts.trust_table(result))]
+        lines = [
+            verdicts.trust_text(result, verdicts.methods_of(result)[0]),
+            "",
+            table_text(verdicts.trust_table(result)),
+        ]
     elif by:
         result = getattr(st.kendall, f"by_{by}")(data, **options)
         dim, title, kind = (
@@ -72,7 +83,7 @@ def mann_kendall(
         first = verdicts.methods_of(result)[0]
         found = int(verdicts.of_method(result, first)["significant"].sum())
         lead = f"{verdicts.NAMES[first]} finds a significant trend with {found} of {result.sizes[dim]} {kind}."
-        lines = [lead, "", _text(verdicts.scan_table(result, dim, title))]
+        lines = [lead, "", table_text(verdicts.scan_table(result, dim, title))]
     else:
         if data.ndim > 1 and not (output.out or output.json):
             options["by_season"] = False
@@ -100,10 +111,10 @@ def _series_lines(result: xr.Dataset) -> list[str]:
     )
     lines = list(filter(None, sentences))
     if others:
-        lines += ["", _text(verdicts.methods_table(result))]
+        lines += ["", table_text(verdicts.methods_table(result))]
     if "season" in result.dims:
         title = f"{verdicts.NAMES[first]} by season. {verdicts.homogeneity_text(result, first)}".strip()
-        lines += ["", title, _text(verdicts.seasons_table(result, first))]
+        lines += ["", title, table_text(verdicts.seasons_table(result, first))]
     return lines
 
 
@@ -118,11 +129,5 @@ def _map_lines(result: xr.Dataset, *, saved: bool) -> list[str]:
         table = st.kendall.disagreement(result)
         lines += ["", verdicts.disagreement_text(table)]
         lines += ["Percent of pixels that are significant by the column's method and not by the row's:"]
-        lines += [_text(verdicts.disagreement_table(table))]
-    return lines + ([] if saved else ["", "Add --out map.nc to keep the maps, or --at LAT,LON for one place."])
-
-
-def _text(table: pd.DataFrame) -> str:
-    from seatrend_dashboard.wording import number
-
-    return table.to_string(index=False, float_format=number, na_rep="–")
+        lines += [table_text(verdicts.disagreement_table(table))]
+    return lines + ([] if saved else ["", MAP_ADVICE])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import seatrend as st
-from seatrend_dashboard.cli.options import Output, Source, log_option, with_output, with_source
+from seatrend_dashboard.cli.options import Output, Source, log_option, step_option, with_output, with_source
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,7 +42,7 @@ _OUTPUT = ("json", "out", "scheduler")
 @click.option("--steps", multiple=True, metavar="DATE", help="With DATA: fit a step at this date or mission change.")
 @click.option("--max-missing", type=float, help="With DATA: the share of times a sensor may lack.  [default: 0.3]")
 @click.option("--harmonics", type=int, help="With DATA: harmonics of the annual cycle.  [default: 4]")
-@click.option("--step", metavar="NAME", help="With DATA: bin to this time step first, such as monthly.")
+@step_option
 @log_option
 @with_source
 @with_output

@@ -7,7 +7,7 @@ import click
 
 import seatrend as st
 from seatrend_dashboard.cli.info import summary
-from seatrend_dashboard.cli.options import box_option, end_option, progress_line, start_option
+from seatrend_dashboard.cli.options import box_option, end_option, parse_where, progress_line, start_option, step_option
 
 
 @click.command()
@@ -18,7 +18,7 @@ from seatrend_dashboard.cli.options import box_option, end_option, progress_line
 @start_option
 @end_option
 @click.option("--resolution", type=float, metavar="DEGREES", help="Take area means on this coarser grid.")
-@click.option("--step", metavar="STEP", help="Average in time: daily, weekly, 8-day, monthly, seasonal or yearly.")
+@step_option
 @click.option("--where", multiple=True, metavar="AXIS=VALUE", help="Pick a depth.")
 @click.option("--missing", multiple=True, metavar="VALUE", help="Another value that means missing.")
 def prepare(data: tuple[str, ...], out: Path, where: tuple[str, ...], missing: tuple[str, ...], **options: Any) -> None:
@@ -26,11 +26,9 @@ def prepare(data: tuple[str, ...], out: Path, where: tuple[str, ...], missing: t
     from seatrend.io.prepare import refuse_own_source
     from seatrend_dashboard.records import SAMPLE, open_record
 
-    if bad := [text for text in where if "=" not in text]:
-        raise st.SeatrendError(f"--where {bad[0]} is not AXIS=VALUE.")
     if not data[0].startswith(SAMPLE):
         refuse_own_source(data, out)
-    record = open_record(data, where=dict(text.split("=", 1) for text in where), missing=missing)
+    record = open_record(data, where=parse_where(where, "AXIS=VALUE"), missing=missing)
     with progress_line() as progress, st.running(progress=progress):
         prepared = st.prepare(record, out, **options)
     click.echo(summary(st.describe(prepared)))

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-import glob
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import seatrend as st
-from seatrend_dashboard.cli.options import Output, Source, log_option, note, with_output, with_source
+from seatrend_dashboard.cli.options import (
+    Output,
+    Source,
+    find_variable,
+    log_option,
+    note,
+    step_option,
+    with_output,
+    with_source,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,7 +27,6 @@ if TYPE_CHECKING:
 @with_source
 @click.option(
     "--predictors",
-    "--predictor",
     multiple=True,
     metavar="NAME|FILE|FILE:NAME",
     help="A variable of DATA, or of another record. Repeat for each predictor.",
@@ -45,13 +51,13 @@ if TYPE_CHECKING:
     help="The paper's transition model (the default), or a linear logit.",
 )
 @click.option("--leads", default=15, show_default=True, help="Forecast up to this many time steps ahead.")
-@click.option("--level", default=0.9, show_default=True, help="Probability of the forecast intervals.")
+@click.option("--confidence", default=0.9, show_default=True, help="Probability of the forecast intervals.")
 @click.option("--baselines/--no-baselines", help="Also score persistence, climatology, regression and SVR.")
 @click.option("--search/--no-search", help="Choose model, regime count, predictors and lag by training BIC.")
 @click.option("--max-regimes", default=4, show_default=True, help="The most regimes that --search tries.")
 @click.option("--n-modes", default=4, show_default=True, help="For a cube: the number of EOFs.")
 @click.option("--detrend/--no-detrend", default=True, help="For cubes: first remove each pixel's training trend.")
-@click.option("--step", metavar="STEP", help="Bin the response: daily, weekly, 8-day, monthly, seasonal or yearly.")
+@step_option
 @click.option("--starts", default=20, show_default=True, help="Starting points for EM.")
 @click.option("--seed", default=0, show_default=True, help="Seed of the random starting points.")
 @with_output
@@ -84,21 +90,17 @@ def _predictors(
     source: Source, record: xr.Dataset, response: str, texts: tuple[str, ...], local: bool
 ) -> dict[str, xr.DataArray]:
     """Each predictor under the text that named it."""
-    from seatrend.results import notes_of
-    from seatrend_dashboard.records import keep_sensors, one_sensor, open_record
+    from seatrend_dashboard.records import keep_sensors, one_sensor
     from seatrend_dashboard.verdicts.regimes import predictor_name
 
     named: dict[str, xr.DataArray] = {}
     for text in texts:
-        path, variable = _split(text, record)
+        path, data = find_variable(text, record, "predictor")
         if path:
-            other = open_record([path])
-            note(notes_of(other))
-            data = st.variable(other, variable)
             taken = {*map(str, record), *(str(earlier.name) for earlier in named.values())}
             data = data.rename(predictor_name(str(data.name), path, taken))
         else:
-            data = one_sensor(keep_sensors(st.variable(record, variable), source.sensor), source.sensor, log=False)
+            data = one_sensor(keep_sensors(data, source.sensor), source.sensor, log=False)
             if data.name == response:
                 raise st.SeatrendError(f"{response} is the response; use --autoregressive for its own past.")
         if local and "lat" in data.dims:
@@ -109,23 +111,3 @@ def _predictors(
                 raise st.SeatrendError(f"The predictor {data.name}: {error} {advice}") from None
         named[text] = data
     return named
-
-
-def _split(text: str, record: xr.Dataset) -> tuple[str | None, str | None]:
-    """The other record and the variable that NAME, FILE or FILE:NAME means."""
-    from seatrend_dashboard.records import SAMPLE
-
-    def is_record(path: str) -> bool:
-        return path.count(":") == 1 if path.startswith(SAMPLE) else Path(path).exists() or bool(glob.glob(path))
-
-    if text in record:
-        return None, text
-    if is_record(text):
-        return text, None
-    for colon in (j for j, letter in enumerate(text) if letter == ":"):
-        if is_record(text[:colon]):
-            return text[:colon], text[colon + 1 :]
-    try:
-        return None, str(st.variable(record, text).name)
-    except st.SeatrendError as error:
-        raise st.SeatrendError(f"The predictor {text} is no file, and no variable of DATA. {error}") from None

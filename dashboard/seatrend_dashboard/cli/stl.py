@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 import seatrend as st
-from seatrend_dashboard.cli.options import Output, Source, log_option, with_output, with_source
+from seatrend_dashboard.cli.options import MAP_ADVICE, Output, Source, log_option, with_output, with_source
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -123,5 +123,5 @@ def _map_text(result: xr.Dataset, *, saved: bool) -> str:
     meanings = result["reason"].attrs["flag_meanings"].split()
     counts = np.bincount(verdicts.values_of(result, "reason").ravel(), minlength=len(meanings))
     rows = [f"{word.replace('_', ' '):18}{count:>11,}" for word, count in zip(meanings, counts, strict=True) if count]
-    advice = [] if saved else ["", "Add --out map.nc to keep the maps, or --at LAT,LON for one place."]
+    advice = [] if saved else ["", MAP_ADVICE]
     return "\n".join([verdicts.map_text(result), "", *rows, *advice])

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import seatrend as st
-from seatrend_dashboard.cli.options import Output, Source, log_option, note, with_output, with_source
+from seatrend_dashboard.cli.options import (
+    MAP_ADVICE,
+    Output,
+    Source,
+    find_variable,
+    log_option,
+    note,
+    step_option,
+    table_text,
+    with_output,
+    with_source,
+)
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
 
@@ -46,7 +55,7 @@ if TYPE_CHECKING:
     help="A sensor's shift from the first, known from intercalibration, in the fitted scale.",
 )
 @click.option("--max-missing", default=0.3, show_default=True, help="Share of its lifetime that a sensor may lack.")
-@click.option("--step", metavar="NAME", help="Bin to this time step first: weekly, 8-day, monthly, seasonal, yearly.")
+@step_option
 @click.option("--level", default=0.05, show_default=True, help="Level of the tests; intervals cover 1 - level.")
 @click.option("--fdr/--no-fdr", default=True, help="Control the false-discovery rate over a map.  [default: on]")
 @click.option("--power", default=0.9, show_default=True, help="Chance of detection behind the years to detect.")
@@ -59,14 +68,12 @@ def trend(
 
     Several files or folders are several sensors, fitted jointly with a shift for each later one.
     """
-    from seatrend.results import notes_of
     from seatrend_dashboard.records import ALIGNED
     from seatrend_dashboard.verdicts.trend import noise_warning, parse_known_shifts
 
     options["known_shifts"] = parse_known_shifts(known_shifts)
     record = source.record()
     data = source.one(log=options["log"], record=record) if ALIGNED in source.sensor else source.sensors(record)
-    note(line for line in notes_of(data) if line not in notes_of(record))
     options["covariates"] = _covariates(covariates, source, record)
     result = st.fit_trend(data, **options)
     if "fit" in result and not result["slope"].ndim:
@@ -81,20 +88,15 @@ def trend(
 
 
 def _covariates(names: tuple[str, ...], source: Source, record: xr.Dataset) -> dict[str, xr.DataArray]:
-    from seatrend.results import notes_of
-    from seatrend_dashboard.records import SAMPLE, keep_sensors, open_record
+    from seatrend_dashboard.records import keep_sensors
 
     found = {}
     for text in names:
-        named = ":" in text.removeprefix(SAMPLE) and not Path(text).exists()
-        path, _, name = text.rpartition(":") if named else (text, "", "")
-        if text not in record.data_vars and (path.startswith(SAMPLE) or Path(path).exists() or Path(path).parent.name):
-            other = open_record([path])
-            note(notes_of(other))
-            values = st.variable(other, name or None)
-            values = st.period(values, source.start, source.end) if "lat" in values.dims else values
-        else:
-            values = keep_sensors(st.variable(record, text), source.sensor)
+        path, values = find_variable(text, record, "covariate")
+        if not path:
+            values = keep_sensors(values, source.sensor)
+        elif "lat" in values.dims:
+            values = st.period(values, source.start, source.end)
         if values.name in found:
             raise st.SeatrendError(f"Two covariates are named {values.name}; keep one.")
         found[str(values.name)] = source.at_place(values) if "lat" in values.dims else values
@@ -115,7 +117,7 @@ def _series_text(result: xr.Dataset, comparison: xr.Dataset) -> str:
     tables.append(verdicts.term_table(result))
     if comparison.sizes["model"] > 1:
         tables.append(verdicts.comparison_table(comparison))
-    return "\n\n".join([*parts, *(_table_text(table) for table in tables if len(table))])
+    return "\n\n".join([*parts, *(table_text(table) for table in tables if len(table))])
 
 
 def _map_text(result: xr.Dataset, *, saved: bool) -> str:
@@ -125,13 +127,7 @@ def _map_text(result: xr.Dataset, *, saved: bool) -> str:
     lines = [verdicts.map_sentence(summary), verdicts.unfitted(result)]
     if summary["significant"]:
         lines.append(f"\nSignificant slopes ({verdicts.scale_units(result)} a year):")
-        lines.append(_table_text(verdicts.summary_table({"Whole map": summary})))
+        lines.append(table_text(verdicts.summary_table({"Whole map": summary})))
     if not saved:
-        lines.append("\nSave the map with --out FILE.nc, or pick a place with --at, --box or --polygon.")
+        lines.append(f"\n{MAP_ADVICE}")
     return "\n".join(filter(None, lines))
-
-
-def _table_text(table: pd.DataFrame) -> str:
-    from seatrend_dashboard.wording import number
-
-    return table.to_string(index=False, float_format=number, na_rep="–")
