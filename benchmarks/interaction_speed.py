@@ -53,7 +53,7 @@ def start(browser, launch) -> float:
 def rows() -> list[Row]:
     cases = {
         "An STL window": ({"tab": "seasons"}, lambda page: slider(page, "Seasonal window")),
-        "A G slider": ({"tab": "missions"}, lambda page: slider(page, "Autocorrelation")),
+        "A G slider": ({"tab": "missions"}, lambda page: slider(page, "Overlap")),
         "A map click": ({"tab": "trends"}, map_click),
         "A review decision": ({"tab": "review", "record": ["sample:station"]}, decision),
     }

@@ -8,6 +8,7 @@ import panel as pn
 import panel_material_ui as pmui
 from bokeh.themes import Theme
 from panel.io.state import set_curdoc
+from panel.util import edit_readonly
 from tornado.ioloop import IOLoop
 
 import seatrend as st
@@ -83,6 +84,9 @@ class Dashboard:
             site_url="",
             sx={"& .title": {"fontSize": "20px", "marginRight": "16px"}},
         )
+        # Page follows the whole server's busy flag, and walks every model on the page each time that it flips.
+        with edit_readonly(page):
+            page.busy = False
         page.param.watch(self.runner.handler(lambda event: self.bridge.repaint()), "dark_theme")
         return page
 

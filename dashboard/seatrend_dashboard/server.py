@@ -4,6 +4,7 @@ import errno
 import secrets
 import signal
 import socket
+import sys
 import tempfile
 import threading
 import webbrowser
@@ -26,6 +27,8 @@ def run(workspace: Workspace, access: Access, *, browser: bool) -> None:
     """Serve until interrupted."""
     workspace.require_named()
     port = _free_port(access)
+    # A redraw passes between threads several times, and each pass may wait this long for another user's work.
+    sys.setswitchinterval(0.001)
     threading.Thread(target=_prepare, args=[workspace], daemon=True).start()
     compiler = compiling.compile_in_background()
     try:

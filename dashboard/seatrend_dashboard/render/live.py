@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -242,6 +243,10 @@ class LiveFigure:
             self.charts.append(live := LiveChart(chart, clicked, time_range if chart.dated else None))
             live.plot.name = figure.title
             time_range = live.plot.x_range if chart.dated else time_range
+        for above, below in pairwise(self.charts if figure.columns == 1 else ()):
+            if above.chart.dated and below.chart.dated:
+                above.plot.xaxis.visible = False
+                above.plot.min_border_bottom = 10
         plots = [live.plot for live in self.charts]
         self.root: Any = plots[0]
         if len(plots) > 1:
