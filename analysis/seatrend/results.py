@@ -122,6 +122,6 @@ def settings_of(result: xr.Dataset) -> dict[str, Any]:
 
 def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
-        array = np.asarray(value)
+        array: np.ndarray = np.asarray(value)
         return (np.datetime_as_string(array, unit="auto") if array.dtype.kind == "M" else array).tolist()
     return str(value)

@@ -51,8 +51,20 @@ class _Replay:
 @_dates("--rejected-outliers", "Never suggest this outlier.")
 @_dates("--rejected-shifts", "Never suggest a shift on or next to this date.")
 @click.option("--auto/--no-auto", default=True, help="Add what is suggested and refit, to three models at most.")
-@click.option("--outlier-rule", type=click.Choice(["report", "exact", "none"]), default="report", show_default=True)
-@click.option("--shift-rule", type=click.Choice(["step", "report", "none"]), default="step", show_default=True)
+@click.option(
+    "--outlier-rule",
+    type=click.Choice(["report", "exact", "none"]),
+    default="report",
+    show_default=True,
+    help="Suggest outliers by the report's residual, by the exact one, or never.",
+)
+@click.option(
+    "--shift-rule",
+    type=click.Choice(["step", "report", "none"]),
+    default="step",
+    show_default=True,
+    help="Suggest shifts by the step statistic, by the report's slope rule, or never.",
+)
 @click.option("--diagnostics/--no-diagnostics", default=True, help="Test the errors' normality and independence.")
 @click.option("--replay", is_flag=True, help="Fit the reviewed model, from the store in the user's data folder.")
 @click.option("--reviews", type=_FILE, help="The same from this store, or from a .json or .csv export.")
