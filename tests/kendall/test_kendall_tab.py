@@ -117,7 +117,9 @@ def test_changing_method_and_granularity_in_the_browser(dashboard, shared):
             number(value) for value in expected.percent_per_year.values
         ]
         assert [row["p-value"] for row in rows] == [number(value) for value in expected.p_value.values]
-        assert NAMES[method] in page.verdict and number(abs(one.percent_per_year.item())) in page.verdict
+        assert (
+            NAMES[method] in page.verdict and f"{number(abs(one.percent_per_year.item()), 2)} % a year" in page.verdict
+        )
 
     check("calibrated", seasons=4)
     page.choose("Method", "3PW")

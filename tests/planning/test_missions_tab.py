@@ -107,7 +107,7 @@ def test_the_sliders_and_the_button_in_a_browser(dashboard, shared, oahu):
     assert number(st.trend_uncertainty(n1=60, n2=60, overlap=14, phi=0.3), 4) in page.facts.values()
     assert "which is the best" in page.text
 
-    (button,) = missions.borrow_noise(oahu)[0].items
+    button, _ = missions.borrow_noise(oahu)[0].items
     page.click(button.label)
     assert page.verdict.startswith(missions.verdict(oahu.changed({**button.effect, missions.OVERLAP: 14}))[0].text)
 

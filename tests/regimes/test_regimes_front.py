@@ -78,7 +78,7 @@ def test_padilla_bay_runs_and_the_verdict_admits_that_regimes_lose(shared):
     scene = make_scene(shared / "data/stations/padilla_daily.csv", changes=changes)
     assert list(inputs.chosen(scene)) == ["wind_mean_ms", "tidal_range_m", "rain_mm"]
     verdict, effects = tab.verdict(scene)
-    assert effects.text.startswith("The effect differs by regime for wind_mean_ms (from +")
+    assert effects.text.startswith("The coefficient differs by regime for wind_mean_ms (from +")
     assert "do not beat one regression" in verdict.text
     assert "to 2017-12-31" in verdict.detail
     rounded = tab.verdict(scene.changed({settings.VARIABLE: "turb_median_ntu"}))
@@ -132,5 +132,5 @@ def test_changing_the_regime_count_refits(dashboard):
     d.slide("Regimes", steps=-1)
     fit = PAGE.result(make_scene("sample:estuary", changes={inputs.N_REGIMES: 2}))
     assert d.verdict.startswith(verdicts.headline(fit))
-    assert f"BIC {float(fit['bic']):,.1f}" in d.text
+    assert f"BIC {float(fit['bic']):,.1f}".replace("-", "−") in d.text
     assert "Regime 3" not in d.text

@@ -193,6 +193,7 @@ def false_positives(rates: xr.Dataset) -> Figure:
     names, level = methods_of(rates), 100 * settings_of(rates)["level"]
     rate, low, high = (100 * rates[name].values for name in ("rate", "rate_low", "rate_high"))
     rows = -np.arange(len(names), dtype=float)
+    most = np.nanmax([2 * level, *high])
     hover = [f"{NAMES[name]}: {value:.1f}%" for name, value in zip(names, rate, strict=True)]
     marks = [
         Rules(x=[level], colour=style.TREND, dash="dashed", label=f"Intended, {level:g}%"),
@@ -203,7 +204,7 @@ def false_positives(rates: xr.Dataset) -> Figure:
         marks,
         "Trendless series found significant (%)",
         y_ticks={row: NAMES[name] for row, name in zip(rows, names, strict=True)},
-        x_range=(0, 1.08 * np.nanmax([2 * level, *high])),
+        x_range=(-0.02 * most, 1.08 * most),
         y_range=(rows[-1] - 0.6, 0.6),
         height=250,
     )

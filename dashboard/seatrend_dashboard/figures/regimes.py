@@ -34,8 +34,8 @@ _RIVALS: dict[str, dict[str, Any]] = {
     "regression-AR": {"colour": style.RIVAL},
     "regression": {"colour": style.RIVAL, "dash": "dashed"},
     "one regression": {"colour": style.RIVAL},
-    "SVR-AR": {"colour": style.OLIVE},
-    "SVR": {"colour": style.OLIVE, "dash": "dashed"},
+    "SVR-AR": {"colour": style.PINK},
+    "SVR": {"colour": style.PINK, "dash": "dashed"},
     "persistence": {"colour": style.DATA, "dash": "dotted"},
     "climatology": {"colour": style.SEASON, "dash": "dotted"},
 }
@@ -149,6 +149,8 @@ def skill(result: xr.Dataset, baselines: xr.Dataset | None = None) -> Figure:
         "Scored after the end of training, with the predictors taken as known. Below zero, a constant would do "
         "better. AR adds the previous value; SVR is support-vector regression."
     )
+    if baselines is not None and "mode" not in result.dims:
+        caption += f" The verdict's one regression is regression{'-AR' * settings_of(result)['autoregressive']}."
     return Figure("Field skill against lead" if "mode" in result.dims else "Skill against lead", [chart], caption)
 
 

@@ -142,7 +142,7 @@ def observation_variance(result: xr.Dataset) -> Figure:
     contributions = [
         mark
         for side in ("low", "high")
-        for mark in by_season(result, times, values_of(result, f"local_contribution_{side}"), legend=False)
+        for mark in by_season(result, times, values_of(result, f"local_contribution_{side}"), legend=side == "low")
     ]
     squared = verdicts.variance_text(result).partition(" ")[2]
     return Figure(
@@ -153,7 +153,7 @@ def observation_variance(result: xr.Dataset) -> Figure:
         ],
         f"V is {verdicts.variance_text(result)}; upright lines are outliers' own variances. The non-structural "
         "contribution is the distance from the model's 95% limits to the observations', "
-        f"on average {verdicts.contribution_text(result)}. Colours are seasons.",
+        f"on average {verdicts.contribution_text(result)}.",
         columns=2,
     )
 

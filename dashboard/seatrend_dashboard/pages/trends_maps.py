@@ -137,8 +137,8 @@ def drift(scene: Scene) -> Field:
     pair = _pair(scene)
     scale = Scale.diverging(f"Drift ({verdicts.scale_units(pair)} a year)", pair["drift"])
     caption = (
-        f"The trend in the difference of {pair['pair'].item()}. Where it is significant, a constant shift is wrong: "
-        f"that is at {counted(int(pair['drifting'].sum()), 'pixel')}."
+        f"The trend in the difference of {pair['pair'].item()}. Where it is significant, a constant shift is wrong. "
+        f"It is significant at {counted(int(pair['drifting'].sum()), 'pixel')}."
     )
     return _field(scene, pair["drift"], scale, caption, pair["drifting"])
 

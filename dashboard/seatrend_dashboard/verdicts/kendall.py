@@ -202,7 +202,7 @@ def trust_text(rates: xr.Dataset, method: str) -> str:
 def trust_table(rates: xr.Dataset) -> pd.DataFrame:
     columns = {"False positives (%)": "rate", "Lower 95% limit": "rate_low", "Upper 95% limit": "rate_high"}
     methods = {"Method": [NAMES[method] for method in methods_of(rates)]}
-    return pd.DataFrame(methods | {title: 100 * rates[name].values for title, name in columns.items()})
+    return pd.DataFrame(methods | {title: (100 * rates[name].values).round(10) for title, name in columns.items()})
 
 
 def map_text(result: xr.Dataset, method: str) -> str:

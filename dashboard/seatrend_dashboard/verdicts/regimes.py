@@ -180,9 +180,9 @@ def effects_text(result: xr.Dataset) -> str:
             apart.append(f"{term} (from {low} to {high})")
         else:
             alike.append(str(term))
-    sentences = [f"The effect differs by regime for {listed(apart)}: the 95% intervals do not all overlap."] * bool(
-        apart
-    )
+    sentences = [
+        f"The coefficient differs by regime for {listed(apart)}: the 95% intervals do not all overlap."
+    ] * bool(apart)
     return " ".join(sentences + [f"The regimes' 95% intervals overlap for {listed(alike)}."] * bool(alike))
 
 
