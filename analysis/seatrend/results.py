@@ -9,6 +9,7 @@ import xarray as xr
 
 from seatrend._version import __version__
 from seatrend.errors import SeatrendError
+from seatrend.grammar import agree, counted
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
@@ -60,13 +61,18 @@ def usable(values: np.ndarray, *, log: bool = False) -> np.ndarray:
 
 def log_note(count: int) -> list[str]:
     """The note that ``count`` values were lost to the log; none if none were."""
-    return [f"{count:,} value(s) at or below zero have no log and are treated as missing."] if count else []
+    if not count:
+        return []
+    return [f"{counted(count, 'value')} at or below zero {agree(count, 'are')} treated as missing under the log."]
 
 
 def limit_note(data: xr.DataArray, consequence: str = "") -> list[str]:
     """The note that values are marked as below a quantification limit; none if none are."""
     count = int(data["below_limit"].values.sum()) if "below_limit" in data.coords else 0
-    return [f"{count:,} value(s) below a quantification limit are taken at that limit{consequence}."] if count else []
+    if not count:
+        return []
+    values = f"{counted(count, 'value')} below a quantification limit"
+    return [f"{values} {agree(count, 'are')} taken at that limit{consequence}."]
 
 
 def units_of(data: xr.DataArray, *, log: bool = False, per_year: bool = False) -> str:

@@ -14,6 +14,7 @@ import xarray as xr
 from seatrend._tiling import SEAMS, read_tiles, stored_by_history
 from seatrend.errors import SeatrendError, require_between, require_choice
 from seatrend.execution import report
+from seatrend.grammar import agree, counted
 from seatrend.results import check_input, log_note, name_of, usable, with_notes
 
 __all__ = ["crop", "parse_polygon", "region_mask", "select"]
@@ -76,11 +77,13 @@ def select(
     if thin.any():
         if thin.sum() == np.count_nonzero(coverage):
             raise SeatrendError(f"Coverage of {place} never exceeds {coverage.max():.2f}. Lower --min-coverage.")
-        notes.append(f"{thin.sum():,} value(s) with coverage under {min_coverage:g} were dropped.")
+        notes.append(
+            f"{counted(thin.sum(), 'value')} with coverage under {min_coverage:g} {agree(thin.sum(), 'were')} dropped."
+        )
     dims = [dim for dim in data.dims if dim not in ("lat", "lon")]
     coords = {name: coord for name, coord in data.coords.items() if set(coord.dims) <= set(dims)}
     series = xr.DataArray(np.where(thin, np.nan, values), coords, dims, data.name, data.attrs)
-    selection = f"area-weighted {STATISTICS[statistic]} of {ever.sum():,} cell(s) in {place}"
+    selection = f"area-weighted {STATISTICS[statistic]} of {counted(ever.sum(), 'cell')} in {place}"
     return with_notes(_with_coverage(series, coverage).assign_attrs(selection=selection), notes)
 
 

@@ -61,7 +61,7 @@ def test_the_form_of_a_series_does_not_matter(name, series):
 def test_a_map_counts_what_the_log_lost_and_names_empty_pixels_alike(name, cube):
     cube[0, 0], cube[1, 1, :2] = np.nan, -1
     result = METHODS[name][0](cube.transpose("lon", "time", "lat"), log=True)
-    assert "2 value(s) at or below zero" in result.attrs["notes"]
+    assert "2 values at or below zero" in result.attrs["notes"]
     assert result["reason"].attrs["flag_meanings"].split()[:2] == ["fitted", "no_data"]
     by_pixel = {key: result[key].transpose("lat", "lon").values.tolist() for key in ("reason", "n_not_positive")}
     assert by_pixel == {"reason": [[1, 0], [0, 0]], "n_not_positive": [[0, 0], [0, 2]]}
@@ -134,7 +134,7 @@ def test_info_takes_the_shared_options(cli, series, tmp_path):
     series.to_dataset(name="chl").to_netcdf(tmp_path / "chl.nc")
     found = cli("info", tmp_path / "chl.nc", "--log", "--json", "--out", tmp_path / "info.json").json
     assert found == json.loads((tmp_path / "info.json").read_text("utf-8"))
-    assert found["notes"][-1].startswith("chl: 1 value(s) at or below zero")
+    assert found["notes"][-1].startswith("chl: 1 value at or below zero")
     assert cli("info", tmp_path / "chl.nc", "--out", tmp_path / "copy.nc").status == 2
 
 

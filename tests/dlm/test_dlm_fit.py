@@ -223,7 +223,7 @@ def test_a_result_is_an_ordinary_labelled_dataset(station, tmp_path):
     result = st.fit_dlm(st.variable(station, "ammonium"), log=True, diagnostics=False)
     xr.testing.assert_identical(result, xr.Dataset(dict(result.data_vars), attrs=result.attrs))
     assert all({"units", "long_name"} <= set(variable.attrs) for variable in result.data_vars.values())
-    assert f"{int(station.ammonium_below_limit.sum())} value(s) below a quantification limit" in result.attrs["notes"]
+    assert f"{int(station.ammonium_below_limit.sum())} values below a quantification limit" in result.attrs["notes"]
     st.write(result, tmp_path / "result.nc")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "result.nc"), result)
 

@@ -141,7 +141,7 @@ def test_decisions_survive_a_move_an_extension_and_another_period(data, path):
     assert held(moved, path) == {"outliers": (STORM,), "shifts": (MENDED,)}
     later = st.period(moved, start="2011")
     assert held(later, path) == {"shifts": (MENDED,)}
-    assert "1 decision(s) lie outside" in Review(later, path).read().warnings()[0]
+    assert "1 decision lies outside" in Review(later, path).read().warnings()[0]
 
 
 def test_decisions_never_attach_to_another_series(review, data, path):

@@ -39,7 +39,7 @@ def test_presets(cli, erddap, out, name):
     period = ("--start", "2003-06", "--end", "2007")
     done = cli("fetch", name.upper(), "--server", erddap.url, "--box", "-30,17,-10,21", *period, "--out", out)
     assert done.status == 0, done.err
-    assert "55 time(s) from 2003-06 to 2007-12 on 4 x 4 cells, 3.5 kB before compression, in 3 request(s)" in done.err
+    assert "55 times from 2003-06 to 2007-12 on 4 x 4 cells, 3.5 kB before compression, in 3 requests" in done.err
     assert_holds_box(out, served, time=slice("2003-06", "2007"))
     assert list(out.parent.iterdir()) == [out]
 
@@ -129,7 +129,7 @@ def test_a_refusal_is_not_retried(cli, erddap, out, status):
 def test_a_failed_download_leaves_the_old_file_and_resumes(erddap, out):
     served, erddap.faults = erddap.add("x"), [None, None, 503, 503]
     out.write_text("earlier")
-    with pytest.raises(st.SeatrendError, match=r"503.*2 attempt.*2 piece\(s\) are kept"):
+    with pytest.raises(st.SeatrendError, match=r"503.*2 attempts.*2 pieces are kept"):
         st.fetch("x", out, server=erddap.url, box=BOX, retries=1)
     assert out.read_text() == "earlier"
     damaged = min(out.with_name("chl.nc.parts").iterdir())

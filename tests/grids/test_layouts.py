@@ -95,8 +95,8 @@ def test_each_file_has_its_own_range_and_what_is_masked_is_counted(tmp_path):
     raw_file(tmp_path / "c_200302.nc", [1, 5, 9], "f4", valid_max=10.0)
     record = st.read(tmp_path, missing=["1", "nd"])
     np.testing.assert_array_equal(record["chl"].squeeze(), [[np.nan, 5, np.nan], [np.nan, 5, 9]])
-    assert "1 value(s) of chl lie outside" in record.attrs["notes"]
-    assert "2 value(s) of chl equal 1" in record.attrs["notes"]
+    assert "1 value of chl outside the file's valid range was masked" in record.attrs["notes"]
+    assert "2 values of chl equal to 1" in record.attrs["notes"]
 
 
 @pytest.mark.parametrize(
@@ -178,7 +178,7 @@ def test_identical_repeats_are_dropped_with_a_note(tmp_path, cube):
     cube()[2:].to_netcdf(tmp_path / "a.nc")
     record = st.read(tmp_path)
     assert_same(record, cube())
-    assert "2 time step(s) that repeat" in record.attrs["notes"]
+    assert "2 time steps that repeat" in record.attrs["notes"]
 
 
 def test_a_month_stamped_at_its_end_is_not_read_as_the_next(tmp_path, cube):

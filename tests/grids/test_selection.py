@@ -43,10 +43,10 @@ def test_statistics_and_minimum_coverage(cube):
     geometric = st.select(data, statistic="geometric")
     np.testing.assert_allclose(geometric, [8**0.5, 4, 3])
     np.testing.assert_allclose(geometric["coverage"], [1, 0.5, 0.25])
-    assert "2 value(s) at or below zero" in geometric.attrs["notes"]
+    assert "2 values at or below zero" in geometric.attrs["notes"]
     thinned = st.select(data, min_coverage=1)
     np.testing.assert_allclose(thinned, [3.75, 2.25, np.nan])
-    assert thinned["coverage"][2] == 0.25 and "1 value(s) with coverage under 1" in thinned.attrs["notes"]
+    assert thinned["coverage"][2] == 0.25 and "1 value with coverage under 1" in thinned.attrs["notes"]
 
 
 def test_the_median_is_weighted_by_area(cube):
@@ -90,7 +90,7 @@ def test_polygons_from_text_and_geojson(tmp_path, world):
     geometry = {"type": "MultiPolygon", "coordinates": [[ring(10, 40), ring(20, 30)], [ring(-20, -10)]]}
     path = tmp_path / "region.geojson"
     path.write_text(json.dumps({"type": "FeatureCollection", "features": [{"type": "Feature", "geometry": geometry}]}))
-    assert "9 cell(s)" in st.select(world, polygon=parse_polygon(str(path))).attrs["selection"]
+    assert "9 cells" in st.select(world, polygon=parse_polygon(str(path))).attrs["selection"]
     path.write_text("[1, 2]")
     for text in (str(path), "absent.geojson"):
         with pytest.raises(st.SeatrendError, match="GeoJSON"):

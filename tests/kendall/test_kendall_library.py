@@ -229,7 +229,7 @@ def test_units_percent_and_log():
     positive = np.exp(series)
     assert st.mann_kendall(positive, log=True).percent_per_year == pytest.approx(100 * np.expm1(found.slope.item()))
     positive[:3] = 0
-    assert "3 value(s) at or below zero" in st.mann_kendall(positive, log=True).notes
+    assert "3 values at or below zero" in st.mann_kendall(positive, log=True).notes
 
 
 @pytest.mark.parametrize(("step", "rule"), [("monthly", "MS"), ("seasonal", "QS-DEC"), ("yearly", "YS")])

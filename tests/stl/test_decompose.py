@@ -164,7 +164,7 @@ def test_the_log_drops_what_has_none_and_percentages_stay_those_of_the_values():
     positive = data.where(data > 0)
     assert_allclose(result["trend"], st.decompose(np.log(positive), s_window=7)["trend"])
     assert_allclose(result["mape"], 100 * abs(1 - np.exp(result["seasonal"] + result["trend"]) / positive).mean())
-    assert "2 value(s) at or below zero" in result.attrs["notes"]
+    assert "2 values at or below zero" in result.attrs["notes"]
     assert result["seasonal"].attrs["units"] == "ln(mg m-3)"
 
 

@@ -124,7 +124,7 @@ def test_an_impossible_date_is_named_with_its_line(read):
     cells = [f"2003-{month:02}-30" for month in range(1, 13)]
     record = read(table("date", cells))
     assert record.sizes["time"] == 11
-    assert "1 row(s) without a valid date were left out, the first on line 3 (2003-02-30" in record.attrs["notes"]
+    assert "1 row without a valid date was left out, the first on line 3 (2003-02-30" in record.attrs["notes"]
 
 
 def test_many_rows_without_a_date_are_refused(read):

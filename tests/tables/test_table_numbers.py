@@ -37,7 +37,7 @@ def test_numbers(read, cells, expected):
 def test_fills_are_counted_and_missing_adds_others(read):
     text = table(["1", "-999", "-999", "-1", "cloud", "4"])
     assert "The fill value -999 is treated as missing: 2 in chl." in read(text).attrs["notes"]
-    assert "1 cell(s) of chl are no numbers and count as missing: 'cloud'." in read(text).attrs["notes"]
+    assert "1 cell of chl is not numeric and counts as missing: 'cloud'." in read(text).attrs["notes"]
     record = read(text, missing=["-1.0", "Cloud"])
     np.testing.assert_array_equal(record.chl, [1, NAN, NAN, NAN, NAN, 4])
     assert "cloud" not in record.attrs["notes"]

@@ -58,7 +58,7 @@ def test_a_cruise_is_one_record_with_a_note(read):
 def test_replicates_are_averaged_with_a_note(read):
     record = read(long_table("replicate", ["a", "b"]))
     assert record.value[0] == 51.5
-    assert "12 rows that share a time were averaged as replicates, into 6 value(s)." in record.attrs["notes"]
+    assert "12 rows that share a time were averaged as replicates, into 6 values." in record.attrs["notes"]
 
 
 def test_bottles_with_their_own_times_are_still_a_profile(ask):
@@ -204,4 +204,4 @@ def test_a_long_form_grid_across_the_dateline(read):
 def test_a_row_of_a_grid_without_a_place_is_left_out(read):
     record = read(grid_text([1, 2, 3], [1, 2, 3]).replace("0.0,2,2,", "0.0,NA,2,", 1))
     assert int(record.chl.count()) == 17
-    assert "1 row(s) without a latitude or longitude" in record.attrs["notes"]
+    assert "1 row without a latitude or longitude" in record.attrs["notes"]

@@ -149,7 +149,7 @@ def test_gravelines_asks_for_the_unit_and_knows_its_place(shared):
 
 def test_what_was_dropped_or_marked_is_counted(shared):
     folder = shared / "data/stations"
-    assert "59 row(s) of the file are marked Faux" in st.read(folder / "quadrige.csv", QUADRIGE).attrs["notes"]
+    assert "59 rows of the file are marked Faux" in st.read(folder / "quadrige.csv", QUADRIGE).attrs["notes"]
     table = pd.read_csv(folder / "chesapeake.csv").query("station == 'CB3.3C' and layer == 'B'")
     chla = st.variable(st.read(folder / "chesapeake.csv", {"station": "CB3.3C", "layer": "B"}), "chla")
     assert int(chla.below_limit.sum()) == (table.chla_symbol == "<").sum() > 0

@@ -60,5 +60,10 @@ def test_bad_input_gets_one_line(cli, flags, message):
     assert message in done.err.splitlines()[-1]
 
 
+def test_negative_numbers_are_printed_with_a_hyphen(cli):
+    done = cli("trend", "sample:station")
+    assert " -0.07" in done.out and "\N{MINUS SIGN}" not in done.out
+
+
 def test_noise_that_the_model_misses_is_warned_of(cli):
     assert "interval may be too narrow" in cli("trend", "sample:mauna-loa").err

@@ -191,7 +191,7 @@ def test_a_bad_pixel_gets_a_reason_and_the_map_is_written(estimator, tmp_path):
     assert list(meanings) == ["fitted", "no_data", "too_many_missing", "constant", "no_data", "no_noise", "fitted"]
     for name in ("slope", "slope_se", "p_value", "phi", "sigma", "years_to_detect", "pivot", "pivot_se"):
         assert (result[name].isnull() == (result["reason"] > 0)).all(), name
-    assert "121 value(s) at or below zero" in result.attrs["notes"]
+    assert "121 values at or below zero" in result.attrs["notes"]
     assert all({"long_name", "units"} <= set(variable.attrs) for variable in result.data_vars.values())
     st.write(result, tmp_path / "map.nc")
 

@@ -14,6 +14,7 @@ from seatrend.dlm._layout import Layout, as_dates, date_text, lay_out, sample_at
 from seatrend.dlm._model import Model, Series, Unfit
 from seatrend.dlm._rules import OUTLIER_RULES, SHIFT_RULES, Rules, run_loop
 from seatrend.errors import SeatrendError, require_choice
+from seatrend.grammar import counted
 from seatrend.pixelwise import map_pixels
 from seatrend.results import check_input, finish, limit_note, log_note, name_of, usable
 
@@ -90,7 +91,7 @@ def fit_dlm(
     }
     notes = []
     if season == "harmonic" and layout.harmonics < harmonics:
-        notes.append(f"A {layout.step.name} step carries {layout.harmonics} harmonic(s), not {harmonics}.")
+        notes.append(f"A {layout.step.name} step carries {counted(layout.harmonics, 'harmonic')}, not {harmonics}.")
     result = _fit_cube(task, data) if values is None else _fit_series(task, data, values)
     notes += log_note(int(result.variables["n_not_positive"].values.sum()) if logarithm else 0)
     notes += limit_note(data, ", which lowers V")

@@ -13,6 +13,7 @@ from seatrend.dlm import _exchange
 from seatrend.dlm._entries import KINDS, Entry, Key, changes, outcome, stacks, stances
 from seatrend.dlm._identity import Snapshot, same_value
 from seatrend.dlm._layout import date_text
+from seatrend.grammar import agree, counted
 
 _DECISIONS = ("kind", "time", "outcome", "disputed", "reviewer", "status", "reason", "made", "value", "value_now")
 
@@ -119,11 +120,13 @@ class ReviewLog:
                 effect = "It is left out of the model" if held == "disputed" else f"Here it counts as {held}"
                 found.append(f"Reviewers disagree on the {what}: {views}. {effect}.")
         if outside:
-            found.append(f"{outside} decision(s) lie outside this period. They are kept, and not applied.")
+            found.append(
+                f"{counted(outside, 'decision')} {agree(outside, 'lie')} outside this period: kept, but not applied."
+            )
         for name, count in self.similar.values():
             found.append(
-                f"{count} decision(s) were made on {name}, which resembles this series but differs in its name, place "
-                "or values. They are not applied unless they are carried over."
+                f"{counted(count, 'decision')} {agree(count, 'were')} made on {name}, which resembles this series "
+                "but differs in its name, place or values. Decisions are not applied unless they are carried over."
             )
         return found
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from seatrend.dlm import _kernels
 from seatrend.dlm._layout import Layout
+from seatrend.grammar import counted
 
 REASONS = ("fitted", "no_data", "too_few_values", "too_few_seasons", "constant")
 SPARE_SAMPLES = 6  # beyond one for each state
@@ -34,7 +35,9 @@ class Series:
         if not len(found):
             raise Unfit("no_data", "has 0 usable values. Pick another place or period.")
         if len(found) < 2 + SPARE_SAMPLES:
-            raise Unfit("too_few_values", f"has {len(found)} usable value(s), too few for a model. Widen the period.")
+            raise Unfit(
+                "too_few_values", f"has {counted(len(found), 'usable value')}, too few for a model. Widen the period."
+            )
         self.layout, self.rows = layout, slice(found[0], found[-1] + 1)
         self.y, self.index, self.times = values[self.rows], layout.index[self.rows], layout.times[self.rows]
         self.seen = found - found[0]

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from seatrend.errors import SeatrendError
+from seatrend.grammar import agree, counted
 from seatrend.io._stores import Stored
 from seatrend.timeaxis import STEPS
 
@@ -157,7 +158,10 @@ def decode_times(path: Path, axis: Stored) -> tuple[np.ndarray, list[str]]:
     if calendar not in _REAL_CALENDARS:
         notes.append(f"Dates of the {calendar} model calendar were read as the real dates of the same name.")
     if lost := len(times) - len(real):
-        notes.append(f"{lost:,} time step(s) of {path.name} have no real date and were dropped.")
+        notes.append(
+            f"{counted(lost, 'time step')} of {path.name} {agree(lost, 'have')} no real date and "
+            f"{agree(lost, 'were')} dropped."
+        )
     return times, notes
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from seatrend.errors import SeatrendError
+from seatrend.grammar import agree, counted
 from seatrend.io._merging import Piece, sensor_labels
 from seatrend.io._names import family_of, mission_in, quantity_of, rank, same_units, subject_of
 from seatrend.io._sources import Listing, name_some
@@ -95,7 +96,10 @@ def _joined(members: Sequence[tuple[Table, xr.DataArray]], quantity: str, sensor
                     f"{times[row].astype('M8[D]')}. Keep one; or, if they are sensors, name them one after the other."
                 )
         if repeats.size:
-            notes.append(f"{repeats.size:,} row(s) that repeat another file's exactly were dropped.")
+            notes.append(
+                f"{counted(repeats.size, 'row')} that {agree(repeats.size, 'repeat')} another file's exactly "
+                f"{agree(repeats.size, 'were')} dropped."
+            )
         data = data.drop_isel(time=repeats)
     attrs = {key: value for key, value in members[0][0][2].attrs.items() if key != "notes"}
     return Piece(data, quantity, sensor, rank(str(data.name), data.attrs), paths, attrs, notes)

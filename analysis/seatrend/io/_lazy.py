@@ -125,17 +125,19 @@ class Packing:
 
         if self.sentinels and np.fmin.reduce(raw, axis=None) <= max(self.sentinels):
             for sentinel in self.sentinels:
-                mask(raw == sentinel, f"equal {sentinel}, a usual fill value that the file does not declare,")
+                mask(raw == sentinel, f"equal to {sentinel}, a usual fill value that the file does not declare,")
         if self.low is not None:
-            mask(raw < self.low, "lie outside their file's valid range")
+            mask(raw < self.low, "outside the file's valid range")
         if self.high is not None:
-            mask(raw > self.high, "lie outside their file's valid range")
+            mask(raw > self.high, "outside the file's valid range")
         values = np.where(bad, self.dtype.type(np.nan), raw).astype(self.dtype, copy=False)
         if (self.scale, self.offset) != (1, 0):
             values *= self.scale
             values += self.offset
         for value in self.missing:
-            mask((raw == value) | np.isclose(values, value, rtol=1e-6, atol=0), f"equal {value:g}, given as missing,")
+            mask(
+                (raw == value) | np.isclose(values, value, rtol=1e-6, atol=0), f"equal to {value:g}, given as missing,"
+            )
             values[bad] = np.nan
         return values
 

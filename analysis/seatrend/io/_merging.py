@@ -11,6 +11,7 @@ import xarray as xr
 
 from seatrend._tiling import SEAMS
 from seatrend.errors import SeatrendError
+from seatrend.grammar import agree, counted
 from seatrend.io._axes import same_cells
 from seatrend.io._lazy import Placed, Sensors
 from seatrend.io._names import family_of, same_units
@@ -122,7 +123,10 @@ def merge(pieces: Sequence[Piece], source: str) -> xr.Dataset:
             room -= variable.nbytes
             variable = variable.compute()
             masked = sum((piece.masked for piece in group), Counter[str]())
-            notes += [f"{count:,} value(s) of {name} {why} and were masked." for why, count in masked.items()]
+            notes += [
+                f"{counted(count, 'value')} of {name} {why} {agree(count, 'were')} masked."
+                for why, count in masked.items()
+            ]
         else:
             variable.encoding[SEAMS] = next((p.data.encoding.get(SEAMS, {}) for p in group if _on(p, grid)), {})
         variable.attrs = {key: value for p in reversed(group) for key, value in p.data.attrs.items() if value != ""}
@@ -257,7 +261,10 @@ def _aligned(
     rows = _rows(piece.times, step, times)
     files = name_some(piece.paths, 1)
     if outside := np.count_nonzero(rows < 0):
-        notes.append(f"{outside:,} time step(s) of {files} lie outside the first variable's span and were left out.")
+        notes.append(
+            f"{counted(outside, 'time step')} of {files} "
+            f"{agree(outside, 'lie')} outside the first variable's span and {agree(outside, 'were')} left out."
+        )
     if step and (len(set(rows[rows >= 0])) < len(rows) - outside or piece.step not in (step, None)):
         kind = piece.step.name if piece.step else "irregular"
         notes.append(f"The {kind} values of {files} were averaged into {step.plural}, by their dates.")

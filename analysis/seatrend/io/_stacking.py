@@ -10,6 +10,7 @@ import xarray as xr
 from seatrend._tiling import SEAMS
 from seatrend.errors import SeatrendError
 from seatrend.execution import report
+from seatrend.grammar import agree, counted
 from seatrend.io._dates import Unusable
 from seatrend.io._grids import GridFile, Layer, Scanner
 from seatrend.io._lazy import Stack
@@ -126,7 +127,10 @@ def _stacked(members: Sequence[Member], quantity: str, sensor: str) -> Piece:
             )
     if repeats.size:
         named = name_some(fields[owner].path for owner in owners[repeats])
-        notes.append(f"{repeats.size:,} time step(s) that repeat another exactly were dropped, from {named}.")
+        notes.append(
+            f"{counted(repeats.size, 'time step')} that {agree(repeats.size, 'repeat')} another exactly "
+            f"{agree(repeats.size, 'were')} dropped, from {named}."
+        )
     times, owners, steps = (np.delete(values, repeats) for values in (times, owners, steps))
 
     stack = Stack(fields, owners, steps, grid)

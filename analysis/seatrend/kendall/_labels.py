@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from seatrend.grammar import counted
 from seatrend.kendall._analysis import AGREEMENTS, CONSTANT, FEWEST_VALUES, FITTED, NOTHING_LEFT, REASONS, Analysis
 from seatrend.results import flag_attrs, limit_note, log_note, name_of, units_of
 from seatrend.timeaxis import span_text
@@ -122,8 +123,8 @@ def cautions(result: xr.Dataset, data: xr.DataArray, analysis: Analysis) -> list
         )
     diverged = result["diverged"].sum(result["n"].dims).values
     notes += [
-        f"{method.upper()} diverged{'' if series else f' at {count:,} pixel(s)'}: its slope is far steeper than the "
-        "data allow, and means nothing."
+        f"{method.upper()} diverged{'' if series else ' at ' + counted(count, 'pixel')}: its slope is far steeper "
+        "than the data allow, and means nothing."
         for method, count in zip(analysis.methods, diverged, strict=True)
         if count
     ]

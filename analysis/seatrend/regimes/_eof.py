@@ -7,6 +7,7 @@ import xarray as xr
 
 from seatrend.errors import SeatrendError
 from seatrend.execution import report
+from seatrend.grammar import agree, counted
 from seatrend.results import name_of
 
 # The chain peaks at about five float64 copies of the cube.
@@ -84,8 +85,9 @@ def decompose(
     train, seen = np.where(seen, anomaly[:n_train], 0.0)[scenes] * np.sqrt(area), seen[scenes]
     if len(train) < FEWEST_VALUES:
         raise SeatrendError(
-            f"Only {len(train)} training scene(s) of {name} show {LEAST_COVERAGE:.0%} of the area; EOFs need "
-            f"{FEWEST_VALUES}. Lengthen the period, or use a coarser time step."
+            f"Only {counted(len(train), 'training scene')} of {name} {agree(len(train), 'show')} "
+            f"{LEAST_COVERAGE:.0%} of the area; EOFs need {FEWEST_VALUES}. "
+            "Lengthen the period, or use a coarser time step."
         )
     if np.vdot(train, train) <= 1e-24 * len(train) * (area @ level**2):
         raise SeatrendError(f"{name} does not vary in the training period, so it has no EOFs.")

@@ -9,6 +9,7 @@ import xarray as xr
 
 from seatrend.errors import SeatrendError
 from seatrend.execution import stage
+from seatrend.grammar import agree, counted
 from seatrend.regimes._eof import Modes, decompose, load_values
 from seatrend.results import check_input, limit_note, log_note, name_of, units_of, usable
 from seatrend.timeaxis import Step, TimeGrid, infer_step, parse_date, span_text, time_grid
@@ -225,7 +226,10 @@ def _mode_notes(name: str, modes: Modes, asked: int) -> list[str]:
             f"filled by iterated EOF reconstruction{settled}."
         )
     if sparse := int((modes.reason == 2).sum()):
-        notes.append(f"{sparse:,} pixel(s) of {name} have too few training values and are left out.")
+        notes.append(
+            f"{counted(sparse, 'pixel')} of {name} {agree(sparse, 'have')} too few training values and "
+            f"{agree(sparse, 'are')} left out."
+        )
     if len(modes.patterns) < asked:
-        notes.append(f"{name} has only {len(modes.patterns)} mode(s).")
+        notes.append(f"{name} has only {counted(len(modes.patterns), 'mode')}.")
     return notes

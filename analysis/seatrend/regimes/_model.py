@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from seatrend.errors import SeatrendError
+from seatrend.grammar import counted
 from seatrend.regimes import _kernels
 from seatrend.regimes._forecast import propagate
 from seatrend.regimes._inputs import INTERCEPT, PREVIOUS, Inputs
@@ -178,8 +179,8 @@ class Design:
             asks = [*["every predictor"] * bool(inputs.names), *["the value before"] * model.autoregressive]
             raise SeatrendError(
                 f"{inputs.name} has {len(self.rows)} training {inputs.step.plural} with "
-                f"{' and '.join(['a value', *asks])}; an {model.name} with {model.n_regimes} regime(s) needs at "
-                f"least {needed}. Use fewer regimes or terms, or a longer training period."
+                f"{' and '.join(['a value', *asks])}; an {model.name} with {counted(model.n_regimes, 'regime')} "
+                f"needs at least {needed}. Use fewer regimes or terms, or a longer training period."
             )
 
     def _check_collinearity(self, columns: np.ndarray) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seatrend.grammar import agree, counted
 from seatrend.regimes._estimate import MOST_ITERATIONS, Run, covariances, estimate
 from seatrend.regimes._forecast import explained, gain_error
 from seatrend.regimes._inputs import Inputs
@@ -181,7 +182,10 @@ def _fit_notes(design: Design, run: Run, error: np.ndarray) -> list[str]:
         notes.append(f"{inputs.name}: the regimes are too alike to give standard errors. Use fewer regimes.")
     after_gap = ~np.isnan(inputs.y) & inputs.complete & ~design.used
     if lost := int(after_gap[1 : inputs.n_train].sum()):
-        notes.append(f"{lost:,} training value(s) follow a gap, so they lack the AR term and are not fitted.")
+        notes.append(
+            f"{counted(lost, 'training value')} after a gap {agree(lost, 'lack')} the AR term and "
+            f"{agree(lost, 'are')} not fitted."
+        )
     if inputs.n_train < inputs.n and np.isnan(inputs.y[inputs.held_out]).all():
         notes.append(f"{inputs.name} has no values after train_end, so nothing is validated.")
     return notes

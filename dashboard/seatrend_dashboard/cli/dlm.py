@@ -11,6 +11,7 @@ import click
 from click.core import ParameterSource
 
 import seatrend as st
+from seatrend.grammar import counted
 from seatrend_dashboard.cli.options import Output, Source, log_option, note, step_option, with_output, with_source
 from seatrend_dashboard.verdicts import dlm as verdicts
 
@@ -138,7 +139,7 @@ def _exchange(review: Any, incoming: Path | None, outgoing: Path | None) -> None
     if outgoing and outgoing.suffix.lower() not in (".json", ".csv"):
         raise st.SeatrendError(f"--export-review {outgoing} must end in .json or .csv.")
     if incoming:
-        note([f"added {review.merge(incoming.read_bytes(), name=incoming.name)} new line(s) to {review.path}"])
+        note([f"added {counted(review.merge(incoming.read_bytes(), name=incoming.name), 'new line')} to {review.path}"])
     if outgoing:
         log = review.read()
         if not log.entries:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import seatrend as st
+from seatrend.grammar import counted
 from seatrend_dashboard.cli.options import Source, check_out, note, with_source
 
 _MOST_VARIABLES = 30
@@ -54,7 +55,7 @@ def summary(facts: dict[str, Any]) -> str:
     more = f"and {len(variables) - _MOST_VARIABLES:,} more; --json lists them all"
     sections = {
         "Variables": [*map(_variable, variables[:_MOST_VARIABLES]), *([more] if variables[_MOST_VARIABLES:] else [])],
-        "Gaps": [f"{facts['absent']:,} period(s) within the span are absent"] if facts["absent"] else [],
+        "Gaps": [f"{counted(facts['absent'], 'period')} absent within the span"] if facts["absent"] else [],
         "Grid": [_axis("latitude", grid, "south", "north"), _axis("longitude", grid, "west", "east")] if grid else [],
         "Station": [f"latitude {station['lat']:g}, longitude {station['lon']:g}"] if station else [],
         "Sensors": [f"{sensor['name']}: {sensor['start']} to {sensor['end']}" for sensor in facts["sensors"]],

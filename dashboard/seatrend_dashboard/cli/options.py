@@ -40,6 +40,11 @@ class Numbers(click.ParamType):
         return numbers
 
 
+def say(text: str, *, err: bool = False) -> None:
+    """Print text with hyphens for the page's minus signs, so that its numbers can be pasted and parsed."""
+    click.echo(text.replace("\N{MINUS SIGN}", "-"), err=err)
+
+
 def note(lines: Iterable[str]) -> None:
     """Print each note on standard error, once a command."""
     context = click.get_current_context(silent=True)
@@ -47,7 +52,7 @@ def note(lines: Iterable[str]) -> None:
     for line in lines:
         if line not in said:
             said.add(line)
-            click.echo(f"note: {line}", err=True)
+            say(f"note: {line}", err=True)
 
 
 def table_text(table: pd.DataFrame) -> str:
@@ -195,7 +200,10 @@ class Output:
             note([f"wrote {self.out}"])
         if result.attrs.get("synthetic"):
             note(["these data are synthetic."])
-        click.echo(to_json(result) if self.json else text)
+        if self.json:
+            click.echo(to_json(result))
+        else:
+            say(text)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 import seatrend as st
-from seatrend_dashboard.cli.options import MAP_ADVICE, Output, Source, log_option, with_output, with_source
+from seatrend_dashboard.cli.options import MAP_ADVICE, Output, Source, log_option, say, with_output, with_source
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -91,7 +91,7 @@ def stl(source: Source, output: Output, tune: bool, **options: Any) -> None:
     output.emit(result, _series_text(result) if data.ndim == 1 else _map_text(result, saved=bool(output.out)))
     if tune and data.ndim == 1 and not output.json and verdicts.follows_habit(result):
         held_out = st.tune_stl(data, **options | {"held_out": True})
-        click.echo(f"\n{verdicts.habit_text(held_out)} Add --held-out to use that.")
+        say(f"\n{verdicts.habit_text(held_out)} Add --held-out to use that.")
 
 
 def _series_text(result: xr.Dataset) -> str:

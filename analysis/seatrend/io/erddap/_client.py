@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 
 from seatrend._version import __version__
 from seatrend.errors import SeatrendError
+from seatrend.grammar import counted
 
 Result = TypeVar("Result")
 
@@ -83,7 +84,7 @@ class Client:
                 while (left := until - time.monotonic()) > 0:
                     tick(0)
                     time.sleep(min(left, 0.25))
-        raise SeatrendError(f"{trouble}, on {self.retries + 1} attempt(s). Try again later.")
+        raise SeatrendError(f"{trouble}, on {counted(self.retries + 1, 'attempt')}. Try again later.")
 
     def _body(self, path: str, most: int, tick: Callable[[int], None]) -> bytes:
         headers = {"User-Agent": f"seatrend/{__version__}", "Accept-Encoding": "gzip"}

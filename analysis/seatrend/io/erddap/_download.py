@@ -17,6 +17,7 @@ import numpy as np
 from seatrend._version import __version__
 from seatrend.errors import SeatrendError
 from seatrend.execution import report, stage
+from seatrend.grammar import agree, counted
 from seatrend.io._stores import Header, exclusive, raw_reader, read_header, version_of
 from seatrend.io.erddap._client import Garbled, TooLarge
 from seatrend.io.erddap._plan import Piece, Plan, size_text
@@ -40,7 +41,9 @@ def download(plan: Plan, out: str | os.PathLike[str], *, max_gb: float = 5.0) ->
             fetched.extend(_fetch_all(plan, folder))
     except SeatrendError as error:
         if kept := len(_pieces_in(folder)):
-            raise SeatrendError(f"{error} {kept:,} piece(s) are kept in {folder}; the same request resumes.") from None
+            raise SeatrendError(
+                f"{error} {counted(kept, 'piece')} {agree(kept, 'are')} kept in {folder}; the same request resumes."
+            ) from None
         raise
     finally:
         with suppress(OSError):

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from seatrend.errors import Question, SeatrendError, require_between
+from seatrend.grammar import counted
 from seatrend.io.erddap._client import Client, Garbled, base_of
 from seatrend.timeaxis import parse_date, span_text
 
@@ -108,9 +109,9 @@ class Plan:
     def __str__(self) -> str:
         times = next(axis for axis in self.axes if axis.name == "time").source.astype(np.int64).astype("M8[s]")
         return (
-            f"{self.variable} of {self.dataset} on {self.client.host}: {len(times):,} time(s) {span_text(times)} on "
-            f"{self.sizes['latitude']:,} x {self.sizes['longitude']:,} cells, {size_text(self.nbytes)} before "
-            f"compression, in {len(self.pieces()):,} request(s)."
+            f"{self.variable} of {self.dataset} on {self.client.host}: {counted(len(times), 'time')} "
+            f"{span_text(times)} on {self.sizes['latitude']:,} x {self.sizes['longitude']:,} cells, "
+            f"{size_text(self.nbytes)} before compression, in {counted(len(self.pieces()), 'request')}."
         )
 
 

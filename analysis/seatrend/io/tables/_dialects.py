@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from seatrend.errors import SeatrendError
+from seatrend.grammar import agree, counted
 from seatrend.io.tables._layout import SPACES, Layout, find_layout
 from seatrend.io.tables._table import Column, Declared, Table
 from seatrend.io.tables._words import MONTHS, fold
@@ -143,9 +144,14 @@ def without_rejected_rows(table: Table) -> Table:
         doubtful |= (verdicts == "douteux")[column.codes]
     if wrong.any():
         table = table.take(np.flatnonzero(~wrong))
-        table = table.noting(f"{wrong.sum():,} row(s) of the file are marked Faux and were dropped.")
+        table = table.noting(
+            f"{counted(wrong.sum(), 'row')} of the file {agree(wrong.sum(), 'are')} marked Faux and "
+            f"{agree(wrong.sum(), 'were')} dropped."
+        )
     if kept := np.sum(doubtful & ~wrong):
-        table = table.noting(f"{kept:,} row(s) of the file are marked Douteux and were kept.")
+        table = table.noting(
+            f"{counted(kept, 'row')} of the file {agree(kept, 'are')} marked Douteux and {agree(kept, 'were')} kept."
+        )
     return table
 
 

@@ -4,6 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
+from seatrend.grammar import counted
+
 # These mean "missing" unless the data themselves reach so low.
 _SENTINELS = (-999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768, -99.9, -99.99)
 # These are also possible measurements, so they must stand far from all the rest.
@@ -49,7 +51,7 @@ def mask_fills(values: np.ndarray, name: str, declared: Collection[float]) -> tu
                 fill |= found
             elif number in _SENTINELS or (not low <= number <= high and (found.sum() > 1 or abs(number) > 100)):
                 notes.append(
-                    f"{name} is {number:g} in {found.sum():,} row(s). That is near its other values, so it was kept; "
-                    f"--missing {number:g} masks it."
+                    f"{name} is {number:g} in {counted(found.sum(), 'row')}. That is near its other values, "
+                    f"so it was kept; --missing {number:g} masks it."
                 )
     return np.where(fill, np.nan, values), notes

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seatrend.grammar import agree, counted
 from seatrend.io.tables._fills import mask_fills
 from seatrend.io.tables._numbers import ABOVE, BELOW, MISSING, PLAIN, UNREADABLE, Numbers
 from seatrend.io.tables._table import Column, Declared
@@ -115,7 +116,10 @@ def values_of(measure: Measure, rows: np.ndarray, fills: Collection[float], decl
     counts = {f"The fill value {fill:g} is treated as missing": count for fill, count in masked}
     if (unreadable := kinds == UNREADABLE).any():
         words = listing([repr(label) for label in measure.column.labels[np.unique(codes[unreadable])]], 3)
-        notes.append(f"{unreadable.sum():,} cell(s) of {measure.name} are no numbers and count as missing: {words}.")
+        notes.append(
+            f"{counted(unreadable.sum(), 'cell')} of {measure.name} {agree(unreadable.sum(), 'are')} not numeric and "
+            f"{agree(unreadable.sum(), 'count')} as missing: {words}."
+        )
     if measure.signs:
         signs = np.array(
             [BELOW if sign.casefold() in _YES else _SIGNS.get(sign[:1], PLAIN) for sign in measure.signs.labels]

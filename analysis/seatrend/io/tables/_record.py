@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from seatrend.errors import SeatrendError
+from seatrend.grammar import agree, counted
 from seatrend.io.tables import _limits
 from seatrend.io.tables._choose import Chosen, choose, require_one_record
 from seatrend.io.tables._grid import find_lattice
@@ -31,7 +32,10 @@ def record_of(survey: Survey, where: Mapping[str, object], source: str, sheet: s
     notes = list(survey.table.notes)
     lattice = find_lattice(survey, chosen.rows)
     if lattice and not lattice.placed.all():
-        notes.append(f"{np.sum(~lattice.placed):,} row(s) without a latitude or longitude were left out.")
+        notes.append(
+            f"{counted(np.sum(~lattice.placed), 'row')} without a latitude or longitude "
+            f"{agree(np.sum(~lattice.placed), 'were')} left out."
+        )
         chosen = replace(chosen, rows=chosen.rows[lattice.placed])
         lattice = replace(lattice, cell=lattice.cell[lattice.placed])
     rows = chosen.rows
@@ -85,7 +89,7 @@ def _with_values(
     if (sharing := np.bincount(slots)).max() > 1:
         notes.append(
             f"{sharing[sharing > 1].sum():,} rows that share a time{' and a cell' if gridded else ''} were averaged "
-            f"as replicates, into {np.sum(sharing > 1):,} value(s)."
+            f"as replicates, into {counted(np.sum(sharing > 1), 'value')}."
         )
     return with_notes(record.assign(variables).assign_coords(marks), notes)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from seatrend.errors import SeatrendError
+from seatrend.grammar import agree, counted
 from seatrend.io.tables._layout import SPACES
 from seatrend.io.tables._table import Column, Table
 from seatrend.io.tables._time import Times
@@ -39,9 +40,11 @@ def dated_rows(table: Table, times: Times) -> tuple[Table, np.ndarray]:
     for what, found in (("without a valid date", inside), ("after the last date", footer)):
         if found.size:
             count = len(set(table.lines[found]))
-            table = table.noting(f"{count:,} row(s) {what} were left out, the first {_shown(table, found[0])}.")
+            table = table.noting(
+                f"{counted(count, 'row')} {what} {agree(count, 'were')} left out, the first {_shown(table, found[0])}."
+            )
     if headers.size:
-        table = table.noting(f"The header is repeated {len(headers):,} time(s) among the rows.")
+        table = table.noting(f"The header is repeated {counted(len(headers), 'time')} among the rows.")
     return _with_blocks(table, np.union1d(headers, inside[filled[inside] == 1]), rows), rows
 
 
