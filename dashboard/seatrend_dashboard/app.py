@@ -55,12 +55,12 @@ def notices(scene: Scene) -> list[Block]:
 class Dashboard:
     """One browser tab's page. ``body`` is all of it but the header, as a notebook shows it."""
 
-    def __init__(self, state: State, post: Post | None = None, *, addressed: bool = False) -> None:
+    def __init__(self, state: State, post: Post | None = None, *, served: bool = False) -> None:
         self.state = state
         self.runner = Runner(state, post)
-        self.bridge = Bridge(self.runner)
+        self.bridge = Bridge(self.runner, served=served)
         self.context = Context(self.runner, self.bridge, Widgets(self.runner))
-        self._addressed, self._address_due = addressed, False
+        self._served, self._address_due = served, False
         self._sheets: dict[str, Any] = {}
         self._tabs = Html(self.bridge)
         notice = SectionView(self.context, notices, live=True, wanted=lambda: True)
@@ -93,7 +93,7 @@ class Dashboard:
     def _changed(self, changed: set[Control[Any]]) -> None:
         if changed & {settings.TAB, PANEL}:
             self._navigate()
-        if self._addressed and not self._address_due:
+        if self._served and not self._address_due:
             self._address_due = True
             self.runner.when_idle(self._set_address)
 
@@ -146,7 +146,7 @@ def open_session(workspace: Any) -> pmui.Page:
         except st.SeatrendError:
             view.problems.append("The link is damaged, so its view could not be restored.")
     state = State(workspace, {**view.values, NOTICE: tuple(view.problems)}, user=pn.state.user or "")
-    dashboard = Dashboard(state, _Poster(document), addressed=True)
+    dashboard = Dashboard(state, _Poster(document), served=True)
     page = dashboard.page(dark=arguments.get("theme") == [b"dark"])
     dashboard.runner.refresh()
     pn.state.on_session_destroyed(lambda context: dashboard.runner.close())

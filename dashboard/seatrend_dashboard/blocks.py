@@ -25,8 +25,10 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Note:
+    """A "hint" says what to do on the page, and is left out of reports."""
+
     text: str
-    kind: Literal["plain", "warning", "error", "guide", "badge"] = "plain"
+    kind: Literal["plain", "hint", "warning", "error", "guide", "badge"] = "plain"
 
 
 @dataclass(frozen=True)

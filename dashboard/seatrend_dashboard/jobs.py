@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -26,7 +27,8 @@ Post = Callable[[Callable[[], None], float], None]
 # Returns what its job shows, usually blocks. A generator's each replace the last: a preview, then the result.
 Compute = Callable[[Scene], Any]
 
-REST = 0.15  # seconds without a change before sections that are not live start
+REST = 0.25  # seconds without a change before sections that are not live start
+TOGETHER = 0.06  # seconds that a live result waits for others, so that the browser gets them as one message
 PATIENCE = 0.3  # seconds before a section admits that it is working
 
 
@@ -60,7 +62,7 @@ class Run:
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
-        self.cancelled = False
+        self.cancelled = self.computed = False
         self.fraction: float | None = None
 
     def is_stale(self, state: State) -> bool:
@@ -130,7 +132,8 @@ class Job:
             outcome = Cancelled
         except Exception as error:
             outcome = Failure.of(error)
-        self.runner.post(partial(self._finish, run, outcome), 0)
+        run.computed = True
+        self.runner.deliver(partial(self._finish, run, outcome))
 
     def _show_stage(self, run: Run, stage: Sequence[Block]) -> None:
         if not run.cancelled:
@@ -166,6 +169,7 @@ class Runner:
         self._changed_at = 0.0
         self._effects = 0
         self._acting = threading.Lock()
+        self._results: deque[Callable[[], None]] = deque()
         self._waiting: list[Callable[[], None]] = []
         self._closed = self._timer_set = False
         state.listeners.append(self._changed)
@@ -175,6 +179,17 @@ class Runner:
             self._post(function, delay)
         elif not delay and not self._closed:
             function()
+
+    def deliver(self, show: Callable[[], None]) -> None:
+        """Queue a job's result, from its thread."""
+        self._results.append(show)
+        runs = [job.running for job in self.jobs if job.live]
+        awaited = self._post and any(run and not run.computed for run in runs)
+        self.post(self._show_results, TOGETHER if awaited else 0)
+
+    def _show_results(self) -> None:
+        while self._results:
+            self._results.popleft()()
 
     def handler(self, function: Callable[..., None]) -> Callable[..., None]:
         """Wrap what answers the browser. Panel may call it without the document's lock, which ``post`` holds."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from seatrend import __version__
+import seatrend as st
 from seatrend.timeaxis import span_text
 from seatrend_dashboard import settings
 from seatrend_dashboard.pages.base import Page, Recipe
@@ -112,7 +112,10 @@ def methods_paragraph(scene: Scene, page: Page) -> str:
     recipe = page.recipe(scene)
     sentences = []
     if recipe.data:
-        place, span = scene.place, span_text(scene.record["time"].values)
+        series = scene.series if recipe.data == "series" else scene.sensor_series
+        series = st.keep_sensors(series, recipe.sensors).transpose(..., "time")
+        seen = np.isfinite(series.values).reshape(-1, series.sizes["time"]).any(axis=0)
+        place, span = scene.place, span_text(series["time"].values[seen if seen.any() else slice(None)])
         where = f" at {scene.place_label}" if place or scene[settings.WHERE] else ""
         if place and place.kind != "at":
             statistic = (settings.STATISTIC.choices or {})[scene[settings.STATISTIC]].lower()
@@ -125,7 +128,7 @@ def methods_paragraph(scene: Scene, page: Page) -> str:
             sentences.append(aligned if sensors == [ALIGNED] else f"We used {' and '.join(sensors)}.")
         if scene.is_synthetic:
             sentences.append("These data are synthetic.")
-    return " ".join([*sentences, page.methods(scene), f"Computations used seatrend {__version__}."])
+    return " ".join([*sentences, page.methods(scene), f"Computations used seatrend {st.__version__}."])
 
 
 def _period(scene: Scene) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """Running the dashboard's web server."""
 
 import errno
+import gc
+import logging
 import secrets
 import signal
 import socket
@@ -13,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from tornado.websocket import WebSocketClosedError
 
 from seatrend import SeatrendError
 from seatrend_dashboard import compiling
@@ -36,6 +39,9 @@ def run(workspace: Workspace, access: Access, *, browser: bool) -> None:
             workspace.uploads = Path(uploads)
             server = _server(workspace, access, port)
             server.start()
+            # A full collection would walk everything that was imported, and stall a redraw by a tenth of a second.
+            gc.freeze()
+            gc.set_threshold(20_000)
             address = f"http://{access.host}:{port}{access.path}/"
             click.echo(f"seatrend is at {address} (Ctrl+C stops it)")
             if browser:
@@ -66,11 +72,17 @@ def _free_port(access: Access) -> int:
     raise SeatrendError(f"Port {access.port} is in use. Choose another with --port.")
 
 
+def _worth_logging(record: logging.LogRecord) -> bool:
+    """Updates that were on their way to a browser tab as it closed are no fault."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+
+
 def _server(workspace: Workspace, access: Access, port: int) -> Any:
     from panel.io.server import get_server
 
     from seatrend_dashboard.app import open_session
 
+    logging.getLogger("asyncio").addFilter(_worth_logging)
     signing_in: dict[str, Any] = {}
     if access.password:
         # Panel's own sign-in pages fetch fonts from the web.

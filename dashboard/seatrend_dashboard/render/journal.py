@@ -33,7 +33,7 @@ def to_picture(figure: Figure, kind: str, about: Mapping[str, Any] | None = None
     """``kind`` is "png", "svg" or "pdf". ``about`` goes in the file's metadata; synthetic data are marked as such."""
     about = about or {}
     with _drawing, mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing|You passed an? edgecolor")
         canvas = _draw(figure, synthetic=figure.synthetic or bool(about.get("synthetic")))
         content = io.BytesIO()
         metadata = {"Title": figure.title, "Subject" if kind == "pdf" else "Description": json.dumps(dict(about))}

@@ -10,11 +10,12 @@ from bokeh import events, models
 from bokeh.plotting import figure as new_plot
 
 from seatrend_dashboard.figures.chart import Chart, Figure, Labels, Mark, Points, Raster, Rules, Stroke
-from seatrend_dashboard.figures.style import Scale
+from seatrend_dashboard.figures.style import SELECTED, Scale
 from seatrend_dashboard.render.glyphs import data_of, glyph_of, numeric, plain, shades
 
 Clicked = Callable[[Chart, Any, float], None]
 
+_TOOLBAR = ":host { background: none !important; }"
 _FONT = "Roboto, system-ui, sans-serif"
 _RULE = "#84909c"
 _AXIS = {
@@ -24,8 +25,6 @@ _AXIS = {
 }
 _COLOUR_BAR: dict[str, Any] = {
     **{"padding": 4, "background_fill_color": None, "major_tick_line_color": None, "major_label_text_font": _FONT},
-    # A colour bar's text cannot follow the theme as the axes' does, so it is a grey that reads on either.
-    **{"title_text_color": "#78828c", "major_label_text_color": "#78828c"},
     **{"title_text_font": _FONT, "title_text_font_size": "12px", "title_text_font_style": "normal"},
 }
 # Bokeh's own log ticks are evenly spaced in value, and so bunched, on less than two decades.
@@ -98,8 +97,8 @@ class LiveChart:
             sizing_mode="stretch_width",
             x_axis_type="datetime" if chart.dated else "log" if chart.log_x else "linear",
             y_axis_type="log" if chart.log_y else "linear",
-            x_range=time_range or models.DataRange1d(range_padding=0.03),
-            y_range=models.DataRange1d(range_padding=0.1),
+            x_range=time_range or models.DataRange1d(range_padding=0.03, syncable=False),
+            y_range=models.DataRange1d(range_padding=0.1, syncable=False),
             min_border_left=44 if chart.extent else 66,
             lod_threshold=None,
             background_fill_color=None,
@@ -168,6 +167,9 @@ class LiveChart:
         if isinstance(mark, Raster):
             # Bokeh paints images under everything else unless told; a map's land lies under its data.
             renderer.level = "glyph"
+        elif self.chart.extent and mark.colour == SELECTED:
+            # On a canvas of its own, the selection moves without the map being painted again.
+            renderer.level = "overlay"
         self.plot.renderers.append(renderer)
         return renderer
 
@@ -211,7 +213,9 @@ class LiveChart:
             tools += [models.PanTool(description="Pan"), wheel]
         else:
             tools.append(models.BoxZoomTool(dimensions="width" if chart.dated else "both", description="Zoom"))
-        plot.toolbar = models.Toolbar(tools=[*tools, models.ResetTool()], logo=None, autohide=True)
+        plot.toolbar = models.Toolbar(
+            tools=[*tools, models.ResetTool()], logo=None, autohide=True, stylesheets=[_TOOLBAR]
+        )
         plot.update(toolbar_location="right", toolbar_inner=False)
 
     def _keep_proportions(self) -> None:

@@ -92,7 +92,7 @@ class Markup:
         match block:
             case blocks.Verdict():
                 return _paragraph("verdict", block.text) + _paragraph("detail", block.detail)
-            case blocks.Note():
+            case blocks.Note() if self.exports or block.kind != "hint":
                 return _paragraph(f"note {block.kind}", block.text)
             case blocks.Heading():
                 return f"<h2>{escape(block.text)}</h2>"

@@ -1,5 +1,25 @@
+const plotStyles = new Map()
+
+// BokehJS asks the browser for a CSS variable at every stroke, which is half the time of a redraw. All plots here
+// inherit the same ones, so each is read once. If this method of Bokeh's goes away, plots are only slower.
+function rememberPlotStyles(element) {
+  const visuals = Bokeh.require("core/visuals/visual").VisualProperties?.prototype
+  if (!visuals?._get_css_value) return
+  visuals._get_css_value = function (name) {
+    const variable = this.css_prefix + name
+    if (!plotStyles.has(variable)) plotStyles.set(variable, getComputedStyle(element).getPropertyValue(variable))
+    return plotStyles.get(variable)
+  }
+}
+
+function repaint() {
+  plotStyles.clear()
+  for (const view of Bokeh.index.all_views()) view.request_repaint?.()
+}
+
 // What only a browser can do: save a file, show a passing message, keep the address bar on the current view.
-export function render({model}) {
+export function render({model, el}) {
+  if (model.served) rememberPlotStyles(el)
   const toast = Object.assign(document.createElement("div"), {className: "toast", role: "alert", hidden: true})
   const waiting = []
   let timer
@@ -12,7 +32,7 @@ export function render({model}) {
   model.on("msg:custom", (message) => {
     if ("tell" in message) tell(message.tell)
     else if ("idle" in message) waiting.shift()?.()
-    else if ("repaint" in message) for (const view of Bokeh.index.all_views()) view.request_repaint?.()
+    else if ("repaint" in message) repaint()
     else if ("query" in message) history.replaceState(null, "", message.query)
     else {
       tell("")

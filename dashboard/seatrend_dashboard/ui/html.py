@@ -40,11 +40,13 @@ class Html(JSComponent):
 
 
 class Bridge(JSComponent):
+    served = param.Boolean(doc="Whether the page is the dashboard's own, and not a notebook with other plots.")
+
     _esm = (_HERE / "bridge.js").read_text(encoding="utf-8")
     _stylesheets: ClassVar = [CSS]
 
-    def __init__(self, runner: Runner) -> None:
-        super().__init__(margin=0, width=0, height=0)
+    def __init__(self, runner: Runner, *, served: bool) -> None:
+        super().__init__(served=served, margin=0, width=0, height=0)
         self.runner = runner
         runner.tell = self.tell
 

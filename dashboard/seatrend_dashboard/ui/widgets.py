@@ -35,7 +35,7 @@ def _make(control: Control[Any], value: Any) -> Any:
     if isinstance(control, Choice):
         return pmui.Select(**wide)
     if isinstance(control, Many):
-        wide["styles"] = grow | {"flex": "2 1 240px", "max-width": "none"}
+        wide["styles"] = grow | {"flex": "2 1 170px", "max-width": "none"}
         return pmui.MultiChoice(**{name: option for name, option in wide.items() if name != "size"})
     if isinstance(control, Switch) or not isinstance(control.default, str):
         return pmui.Switch(**shared, sx={"& .MuiFormControlLabel-label": {"fontSize": "14px"}})
