@@ -88,7 +88,7 @@ def toolbar(scene: Scene) -> list[Block]:
         Button("Redo", record("redo"), "Make it again.", disabled=not log.can("redo")),
         Button("Refresh", state.refreshed, "Show what other reviewers have decided meanwhile."),
     ]
-    return [Note(text), Buttons(actions)]
+    return [Note(text, "hint"), Buttons(actions)]
 
 
 def _trend(result: xr.Dataset, slope: float, error: float) -> str:

@@ -77,7 +77,7 @@ def pin_buttons(scene: Scene) -> list[Block]:
 def comparison(scene: Scene) -> list[Block]:
     pins = scene[PINS]
     if not pins:
-        return [Note("Pin this series, then pick another place, station or variable to compare it with.")]
+        return [Note("Pin this series, then pick another place, station or variable to compare it with.", "hint")]
     shown = list(dict.fromkeys([*pins, Pin.of(scene)]))
     fits: dict[Pin, tuple[xr.Dataset, xr.Dataset]] = {}
     problems: list[Block] = []
