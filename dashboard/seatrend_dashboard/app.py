@@ -148,7 +148,8 @@ def open_session(workspace: Any) -> pmui.Page:
     state = State(workspace, {**view.values, NOTICE: tuple(view.problems)}, user=pn.state.user or "")
     dashboard = Dashboard(state, _Poster(document), served=True)
     page = dashboard.page(dark=arguments.get("theme") == [b"dark"])
-    dashboard.runner.refresh()
+    # Work starts once the page has gone out, and overlaps with the browser's loading it.
+    IOLoop.current().call_later(0.05, dashboard.runner.refresh)
     pn.state.on_session_destroyed(lambda context: dashboard.runner.close())
     return page
 

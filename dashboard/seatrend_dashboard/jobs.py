@@ -29,6 +29,7 @@ Compute = Callable[[Scene], Any]
 
 REST = 0.25  # seconds without a change before sections that are not live start
 TOGETHER = 0.06  # seconds that a live result waits for others, so that the browser gets them as one message
+LEAD = 5.0  # seconds, at most, that they then wait for the live ones
 PATIENCE = 0.3  # seconds before a section admits that it is working
 
 
@@ -62,6 +63,7 @@ class Run:
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
+        self.began = time.monotonic()
         self.cancelled = self.computed = False
         self.fraction: float | None = None
 
@@ -105,7 +107,7 @@ class Job:
         if self.running:
             # A cancelled run ends at its next progress report; a quick one just finishes, which keeps a drag fluid.
             self.running.cancelled |= not self.wanted() or self.running.is_stale(self.runner.state)
-        elif self.due and (self.live or rested):
+        elif self.due and rested:
             self.stopped = False
             self.running = run = Run(self.runner.state.scene())
             self.runner.spawn(partial(self._work, run))
@@ -142,6 +144,7 @@ class Job:
     def _watch(self, run: Run) -> None:
         if self.running is run:
             self.waiting(run)
+            self.runner.refresh()
             self.runner.post(partial(self._watch, run), PATIENCE)
 
     def _finish(self, run: Run, outcome: Any) -> None:
@@ -205,7 +208,13 @@ class Runner:
     def refresh(self) -> None:
         wait = self._changed_at + REST - time.monotonic() if self._post else 0
         for job in self.jobs:
-            job.refresh(rested=wait <= 0)
+            if job.live:
+                job.refresh(rested=True)
+        # The verdict and the main figure come first: a map would take every core from them.
+        ahead = any(job.running and time.monotonic() - job.running.began < LEAD for job in self.jobs if job.live)
+        for job in self.jobs:
+            if not job.live:
+                job.refresh(rested=wait <= 0 and not ahead)
         if wait > 0 and not self._timer_set:
             self._timer_set = True
             self.post(self._rested, wait)
