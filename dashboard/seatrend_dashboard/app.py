@@ -123,7 +123,7 @@ class Dashboard:
         tabs = [tab(key, title, {settings.TAB: key, PANEL: ""}) for key, title in settings.TABS.items()]
         panels = [tab(key, title, {PANEL: "" if key == showing else key}) for key, (title, _) in PANELS.items()]
         html = f'<div class="tabs" role="tablist">{"".join(tabs)}<span class="gap"></span>{"".join(panels)}</div>'
-        self._tabs.show(html, markup.actions)
+        self._tabs.write(html, markup.actions)
 
 
 def _badge(scene: Scene) -> list[Block]:

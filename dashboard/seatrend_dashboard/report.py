@@ -91,10 +91,11 @@ def _map(scene: Scene) -> list[Block]:
 def _methods(scene: Scene) -> list[Block]:
     page = pages()[scene[settings.TAB]]
     recipe = page.recipe(scene)
-    notes = notes_of(scene.whole_record)
+    reading: list[Block] = list(map(Note, notes_of(scene.whole_record)))
     return [
         Code("Methods", methods_paragraph(scene, page), prose=True),
-        *([Heading("How the record was read"), *map(Note, notes)] if notes else []),
+        *([Heading("How the record was read")] if reading else []),
+        *reading,
         Code("Python", as_python(scene, recipe)),
         Code("Command", as_command(scene, recipe)),
     ]

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import seatrend as st
 from seatrend_dashboard import exports, settings
-from seatrend_dashboard.blocks import Block, Button, Buttons, Download, Note, Options, Upload
-from seatrend_dashboard.controls import Changes, Choice, Stored, Text
+from seatrend_dashboard.blocks import Action, Block, Button, Buttons, Download, Note, Options, Upload
+from seatrend_dashboard.controls import Changes, Choice, Control, Stored, Text
 from seatrend_dashboard.figures.chart import Figure
 from seatrend_dashboard.figures.maps import Extent, extent_of, map_chart
 from seatrend_dashboard.pages import pages
-from seatrend_dashboard.pages.base import Field, Fold, Inputs, Layer, Live
+from seatrend_dashboard.pages.base import Field, Fold, Inputs, Item, Layer, Live
 from seatrend_dashboard.pages.common import RECORD_LAYERS
 from seatrend_dashboard.places import Place, from_geojson, to_geojson
 from seatrend_dashboard.scene import Scene
@@ -86,7 +87,7 @@ def _name_place() -> Changes:
     return _adding(scene, [replace(place, name=name)]) | {REGION_NAME: ""}
 
 
-def _adding(scene: Scene, places: list[Place]) -> dict:
+def _adding(scene: Scene, places: list[Place]) -> dict[Control[Any], Any]:
     if not places:
         raise st.SeatrendError("That file holds no regions.")
     by_name = {place.name: place for place in (*scene[settings.REGIONS], *places)}
@@ -97,7 +98,7 @@ def regions(scene: Scene) -> list[Block]:
     named, place = scene[settings.REGIONS], scene.place
     others = tuple(region for region in named if region != place)
     saved = [*named, *([place] if place and place not in named else [])]
-    manage = [
+    manage: list[Action] = [
         Button("Keep", _name_place, "Keep the selected place under this name."),
         Button("Forget", {settings.REGIONS: others}, "Drop the selected place's name.", disabled=place not in named),
         Upload("Import GeoJSON", lambda _, content: _adding(current_scene(), from_geojson(content)), ".geojson,.json"),
@@ -111,7 +112,7 @@ def regions(scene: Scene) -> list[Block]:
     ]
 
 
-BELOW_MAP = [
+BELOW_MAP: list[Item] = [
     Live(drawing),
     Fold("Regions", Inputs(settings.STATISTIC, settings.MIN_COVERAGE), Inputs(REGION_NAME), Live(regions)),
 ]

@@ -42,8 +42,8 @@ def cell_text(value: Any, digits: int = 3) -> str:
     if value is None or value is pd.NaT or value is pd.NA:
         return "–"
     if isinstance(value, float | np.floating):
-        return number(value, digits)
-    if isinstance(value, int | np.integer) and abs(value) >= 10_000:
+        return number(float(value), digits)
+    if isinstance(value, int | np.integer) and abs(int(value)) >= 10_000:
         return f"{value:,}"
     if isinstance(value, date | np.datetime64):
         return pd.Timestamp(value).strftime("%Y-%m-%d %H:%M").removesuffix(" 00:00")

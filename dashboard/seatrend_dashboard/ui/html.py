@@ -29,7 +29,7 @@ class Html(JSComponent):
         self._bridge = bridge
         self._actions: Mapping[str, Action] = {}
 
-    def show(self, html: str, actions: Mapping[str, Action] | None = None) -> None:
+    def write(self, html: str, actions: Mapping[str, Action] | None = None) -> None:
         self._actions = actions or {}
         if html != self.html:
             self.html = html

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ class MapView(SectionView):
             return SectionView.downloads(self, run, self._marked(self._bare, view=True))[number].content()
 
         pictures = super().downloads(run, block)
-        return [*(replace(item, content=lambda n=n: marked_now(n)) for n, item in enumerate(pictures)), *self._files]
+        return [*(replace(item, content=partial(marked_now, n)) for n, item in enumerate(pictures)), *self._files]
 
     def mark(self, place: Place | None) -> None:
         self._place = place

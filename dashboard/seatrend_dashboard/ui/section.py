@@ -107,7 +107,7 @@ class SectionView:
             html = parts[number] if number < len(parts) else ""
             if self._status:
                 html = self._status * (number == 0) + f'<div class="stale">{html}</div>'
-            text.show(html, self._markup.actions | self._buttons.actions)
+            text.write(html, self._markup.actions | self._buttons.actions)
 
     def _waiting(self, run: Run | None) -> None:
         markup, status = Markup(), ""

@@ -58,7 +58,7 @@ class Sheet:
         def write() -> None:
             markup = Markup()
             state = f'class="fold" aria-expanded="{str(body.visible).lower()}"'
-            title.show(markup.button(Button(fold.title, partial(runner.post, toggle, 0)), "", state), markup.actions)
+            title.write(markup.button(Button(fold.title, partial(runner.post, toggle, 0)), "", state), markup.actions)
 
         write()
         return column(title, body)
