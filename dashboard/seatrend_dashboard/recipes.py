@@ -20,7 +20,7 @@ from seatrend_dashboard.workspace import MEMORY
 def code(value: Any) -> str:
     """A value as Python source."""
     if isinstance(value, np.ndarray | np.generic):
-        array = np.asarray(value)
+        array: np.ndarray = np.asarray(value)
         value = (np.datetime_as_string(array, unit="auto") if array.dtype.kind == "M" else array).tolist()
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False)

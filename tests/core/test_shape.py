@@ -60,3 +60,13 @@ def test_help_loads_nothing_heavy():
 
 def test_the_page_can_be_built_before_any_kernel_loads():
     assert not loaded_by("from seatrend_dashboard import app; app.pages()") & {"numba", "holoviews", "matplotlib"}
+
+
+def test_compiled_code_is_kept_where_the_install_folder_cannot_take_it(tmp_path, monkeypatch):
+    (tmp_path / "installed.py").write_text("from seatrend._jit import kernel\n@kernel\ndef one():\n    return 1\n")
+    (tmp_path / "__pycache__").touch()  # which stops even root from making the folder
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    loaded_by("import installed; assert installed.one() == 1")
+    assert list((tmp_path / "cache").rglob("installed.one*.nbc"))

@@ -1,14 +1,16 @@
 """The page around the tabs, in Chromium: the map, places, opening data, saved views and exports."""
 
 import json
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from playwright.sync_api import TimeoutError as PlaywrightTimeout
 
 import seatrend as st
-from driver import Driver
+from driver import PATIENCE, Driver
 
 pytestmark = pytest.mark.browser
 
@@ -113,3 +115,14 @@ def test_an_uploaded_table_asks_which_station_and_its_markup_stays_text(dashboar
     report = page.download("Report (HTML)").decode()
     assert "&lt;img src=x" in report
     assert "<img src=x" not in report
+
+
+def test_a_slow_map_opens_on_a_preview_and_can_be_cancelled(browser, server):
+    with Driver(browser, server, {"record": ["sample:global-sensors"], "start": "1999"}, wait=False) as page:
+        page.page.get_by_role("heading", name="(preview)").wait_for(timeout=PATIENCE)
+        assert page.verdict
+        while page.visible("progress").count():
+            with suppress(PlaywrightTimeout):
+                page.page.get_by_role("button", name="Cancel").first.click(timeout=1000)
+        assert "Cancelled." in page.settle().text
+        assert "(preview)" in page.text

@@ -82,8 +82,9 @@ def test_the_wheel_holds_the_three_packages_and_nothing_else(repository, wheel):
 
 @pytest.mark.browser
 def test_the_installed_wheel_compiles_its_kernels_and_shows_a_trend(wheel, browser, tmp_path):
-    with Server(command=[install(wheel, tmp_path)]) as server, Driver(browser, server) as page:
-        assert re.search(r"Falling \d", page.verdict)
+    with Server(command=[install(wheel, tmp_path)]) as server, Driver(browser, server, wait=False) as page:
+        page.page.get_by_text("Compiling this method").first.wait_for()
+        assert re.search(r"Falling \d", page.settle().verdict)
         assert page.plot("map", "view.model.renderers.length") > 0
 
 
