@@ -57,8 +57,8 @@ def test_a_table_exports_in_full_with_its_source_and_no_formulas(scene):
     assert rows == [["'=name", "slope"], ["'=1+1", "-0.123456789012"], ["'@x", "2.0"], ["'-cmd", ""]]
 
 
-@pytest.mark.parametrize("sensor", ["MERIS-like", "aligned"])
-def test_copied_code_follows_the_period_the_region_and_the_sensor_picker(sensor):
+@pytest.mark.parametrize(("sensor", "first"), [("MERIS-like", "2003-01"), ("aligned", "2001-06")])
+def test_copied_code_follows_the_period_the_region_and_the_sensor_picker(sensor, first):
     changes = {
         settings.PLACE: Place("polygon", (-50.0, -30.0, -44.0, -30.0, -46.0, -36.0)),
         **{settings.STATISTIC: "median", settings.MIN_COVERAGE: 0.3, settings.SENSOR: sensor},
@@ -67,7 +67,7 @@ def test_copied_code_follows_the_period_the_region_and_the_sensor_picker(sensor)
     scene = make_scene("sample:global-sensors", changes=changes)
     check_recipe(pages()["seasons"], scene)
     paragraph = methods_paragraph(scene, pages()["seasons"])
-    assert all(words in paragraph for words in ("area-weighted median", "30%", "synthetic", "2001-06", sensor))
+    assert all(words in paragraph for words in ("area-weighted median", "30%", "synthetic", first, sensor))
 
 
 @pytest.mark.parametrize("tab", settings.TABS)

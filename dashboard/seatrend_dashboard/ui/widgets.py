@@ -51,6 +51,7 @@ class Widgets:
         self._options: dict[Control[Any], Options] = {}
         self._setting = False
         self._editing: Any = None
+        self._unapplied: list[Any] = []
         runner.state.listeners.append(self._changed)
 
     def row(self, controls: Iterable[Control[Any]]) -> pn.Row:
@@ -69,6 +70,7 @@ class Widgets:
 
         def apply(value: Any) -> None:
             self._editing = widget
+            self._unapplied.remove(widget)
             try:
                 self.runner.state.update(changes(value))
             except SeatrendError as error:
@@ -78,6 +80,7 @@ class Widgets:
 
         def edited(event: Any) -> None:
             if not self._setting and event.new is not None:
+                self._unapplied.append(widget)
                 self.runner.handler(apply)(event.new)
 
         # Panel would wait 50 ms for further changes; jobs skip superseded values themselves.
@@ -85,6 +88,9 @@ class Widgets:
         widget.param.watch(edited, "value")
 
     def set(self, widget: Any, **wanted: Any) -> None:
+        if widget in self._unapplied:
+            # The user has moved it again, and an answer to the move before must not pull it back.
+            wanted.pop("value", None)
         self._setting = True
         try:
             if changes := {name: new for name, new in wanted.items() if getattr(widget, name) != new}:
