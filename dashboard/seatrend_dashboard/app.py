@@ -28,6 +28,7 @@ from seatrend_dashboard.ui.sheet import Sheet
 from seatrend_dashboard.ui.sidebar import Sidebar
 from seatrend_dashboard.ui.widgets import Widgets
 from seatrend_dashboard.views import View
+from seatrend_dashboard.workspace import Workspace
 
 PANELS: dict[str, tuple[str, Sequence[Item]]] = {
     "data": ("Data", data.LAYOUT),
@@ -106,14 +107,13 @@ class Dashboard:
         return str(self.state[PANEL] or self.state[settings.TAB])
 
     def _navigate(self) -> None:
-        """Build a tab when it is first opened; after that it is only hidden, and keeps its zoom."""
+        """Build a tab when first opened. Only one is on the page: even hidden plots slow every change of layout."""
         showing = self._showing
         if showing not in self._sheets:
             items = PANELS[showing][1] if showing in PANELS else pages()[showing].layout
             self._sheets[showing] = Sheet(self.context, items, lambda: self._showing == showing).layout
-            self._right.append(self._sheets[showing])
-        for key, sheet in self._sheets.items():
-            sheet.visible = key == showing
+        if self._right[-1] is not self._sheets[showing]:
+            self._right.objects = [self._right[0], self._sheets[showing]]
         markup = Markup()
 
         def tab(key: str, title: str, changes: Any) -> str:
@@ -133,8 +133,11 @@ def _badge(scene: Scene) -> list[Block]:
         return []
 
 
-def open_session(workspace: Any) -> pmui.Page:
-    """The page for a browser tab that has just connected, on the view that its address names."""
+def open_session(workspace: Workspace, loop: IOLoop) -> pmui.Page:
+    """The page for a browser tab that has just connected, on the view that its address names.
+
+    ``loop`` is the server's: from Bokeh 3.10 on, this runs in another thread.
+    """
     document, arguments = pn.state.curdoc, pn.state.session_args
     assert document
     # Naming these stops the Material theme from restyling each plot in the browser, which lays it out twice.
@@ -146,10 +149,10 @@ def open_session(workspace: Any) -> pmui.Page:
         except st.SeatrendError:
             view.problems.append("The link is damaged, so its view could not be restored.")
     state = State(workspace, {**view.values, NOTICE: tuple(view.problems)}, user=pn.state.user or "")
-    dashboard = Dashboard(state, _Poster(document), served=True)
+    dashboard = Dashboard(state, _Poster(document, loop), served=True)
     page = dashboard.page(dark=arguments.get("theme") == [b"dark"])
     # Work starts once the page has gone out, and overlaps with the browser's loading it.
-    IOLoop.current().call_later(0.05, dashboard.runner.refresh)
+    loop.add_callback(loop.call_later, 0.05, dashboard.runner.refresh)
     pn.state.on_session_destroyed(lambda context: dashboard.runner.close())
     return page
 
@@ -160,10 +163,10 @@ class _Poster:
     Work starts while the page loads, but its results wait: Panel drops changes made before the browser is ready.
     """
 
-    def __init__(self, document: Any) -> None:
-        self._document, self._loop = document, IOLoop.current()
+    def __init__(self, document: Any, loop: IOLoop) -> None:
+        self._document, self._loop = document, loop
         self._early: list[Callable[[], None]] | None = []
-        pn.state.onload(self._loaded)
+        pn.state.onload(lambda: loop.add_callback(self._loaded))
 
     def __call__(self, function: Callable[[], None], delay: float) -> None:
         self._loop.add_callback(*((self._loop.call_later, delay, self._queue) if delay else (self._queue,)), function)

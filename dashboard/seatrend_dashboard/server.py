@@ -91,9 +91,9 @@ def _server(workspace: Workspace, access: Access, port: int) -> Any:
         signing_in |= {"login_template": template, "logout_template": template}
 
     def page() -> Any:
-        return open_session(workspace)
+        return open_session(workspace, server.io_loop)
 
-    return get_server(
+    server = get_server(
         {"/": page},
         port=port,
         address=access.address,
@@ -108,3 +108,4 @@ def _server(workspace: Workspace, access: Access, port: int) -> Any:
         unused_session_lifetime_milliseconds=15000,
         **signing_in,
     )
+    return server

@@ -17,7 +17,6 @@ from seatrend_dashboard import exports, settings
 from seatrend_dashboard.blocks import Table
 from seatrend_dashboard.figures.chart import Band, Bars, Chart, Figure, Line, Points, Rules, Shades
 from seatrend_dashboard.pages import pages
-from seatrend_dashboard.panels.examples import changes_of
 from seatrend_dashboard.places import Place
 from seatrend_dashboard.recipes import methods_paragraph
 from seatrend_dashboard.views import View
@@ -73,7 +72,7 @@ def test_copied_code_follows_the_period_the_region_and_the_sensor_picker(sensor,
 @pytest.mark.parametrize("tab", settings.TABS)
 def test_each_tab_has_a_report_that_needs_nothing_else(tab, cli, tmp_path):
     page = pages()[tab]
-    scene = make_scene(changes=changes_of(page) if page.example else {settings.TAB: tab})
+    scene = make_scene("sample:global" if tab == "trends" else "sample:station", changes={settings.TAB: tab})
     (tmp_path / "view.json").write_text(View.of(scene).to_json())
     assert cli("report", tmp_path / "view.json", "--out", tmp_path / "report.html").status == 0
     html = (tmp_path / "report.html").read_text()

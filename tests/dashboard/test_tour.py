@@ -16,7 +16,8 @@ pytestmark = pytest.mark.browser
 
 
 def test_every_tab_opens_on_every_sample_and_so_does_every_example(dashboard):
-    page = dashboard()
+    # The examples bring back each tab's own map.
+    page = dashboard(**{f"{tab}.layer": "mean" for tab in settings.TABS})
     for name, sample in SAMPLES.items():
         page.choose("Record", title_of((f"sample:{name}",)))
         for tab in settings.TABS.values():
