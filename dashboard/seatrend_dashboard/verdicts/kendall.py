@@ -236,6 +236,8 @@ def methods_text(result: xr.Dataset, method: str) -> str:
     if binning_notes(result):
         values = f"{used['step']} {used['average']}s{' of the natural logs' * used['log']}"
     text = f"We applied the Mann-Kendall test and Sen's slope to the {values}, {_CITATIONS[method]}."
+    if method == "calibrated":
+        text += " This takes the place of the prewhitening methods that Collaud Coen et al. (2020) compare."
     if method not in ("calibrated", "none"):
         text += f" A series was prewhitened if its lag-1 autocorrelation was significant at {used['ak1_level']:.0%}."
     if method != "calibrated" and (seasons := used["seasons"]) != 1:
