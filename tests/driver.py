@@ -7,6 +7,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -71,7 +72,9 @@ class Server:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 text=True,
-                env=os.environ | {"SEATREND_PRECOMPILE": "0", "TMPDIR": self._folder.name} | (env or {}),
+                env=os.environ
+                | {"SEATREND_PRECOMPILE": "0", "TMPDIR": self._folder.name, "PYTHONFAULTHANDLER": "1"}
+                | (env or {}),
             )
         for line in self.process.stdout:
             if found := re.search(r"http://\S+", line):
@@ -87,6 +90,12 @@ class Server:
         text = self.log()
         text, self._read = text[self._read :], len(text)
         return text if re.search(r"Traceback|Error|ERROR", text) else ""
+
+    def stacks(self):
+        """End the server, and return its log with where each of its threads stood."""
+        self.process.send_signal(signal.SIGABRT)
+        self.process.communicate()
+        return self.log()
 
     def kill(self):
         self.process.kill()
@@ -146,22 +155,23 @@ class Driver:
         if not self.patient:
             return self
         self.page.wait_for_function("() => window.seatrend", timeout=PATIENCE)
-        self.page.evaluate(
+        idle = self.page.evaluate(
             """async (patience) => {
                 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
                 const plots = () => [...Bokeh.index.all_views()].filter((v) => v.frame && v.el.checkVisibility())
-                const late = pause(patience).then(() => { throw new Error("the server never became idle") })
-                late.catch(() => {})
+                const late = pause(patience).then(() => "late")
                 for (const _ of [1, 2]) {
                     await pause(60)
-                    await Promise.race([window.seatrend.idle(), late])
+                    if (await Promise.race([window.seatrend.idle(), late])) return false
                     const drawn = Promise.all(plots().map((view) => view.ready))
                     await Promise.race([drawn, pause(3000)])
                     await new Promise(requestAnimationFrame)
                 }
+                return true
             }""",
             PATIENCE,
         )
+        assert idle, f"The server never became idle at {self.page.url}\n{self.problems}\n{self.server.stacks()}"
         return self
 
     def check(self):

@@ -1,13 +1,11 @@
 """The page: the sidebar and map on the left, and a tab or a panel on the right."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 from bokeh.themes import Theme
-from panel.io.state import set_curdoc
 from panel.util import edit_readonly
 from tornado.ioloop import IOLoop
 
@@ -22,6 +20,7 @@ from seatrend_dashboard.panels import NOTICE, PANEL, data, examples, share
 from seatrend_dashboard.render.markup import Markup
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.state import State
+from seatrend_dashboard.ui.delivery import Poster
 from seatrend_dashboard.ui.html import Bridge, Html
 from seatrend_dashboard.ui.section import Context, SectionView, column
 from seatrend_dashboard.ui.sheet import Sheet
@@ -149,40 +148,9 @@ def open_session(workspace: Workspace, loop: IOLoop) -> pmui.Page:
         except st.SeatrendError:
             view.problems.append("The link is damaged, so its view could not be restored.")
     state = State(workspace, {**view.values, NOTICE: tuple(view.problems)}, user=pn.state.user or "")
-    dashboard = Dashboard(state, _Poster(document, loop), served=True)
+    dashboard = Dashboard(state, Poster(document, loop), served=True)
     page = dashboard.page(dark=arguments.get("theme") == [b"dark"])
     # Work starts once the page has gone out, and overlaps with the browser's loading it.
     loop.add_callback(loop.call_later, 0.05, dashboard.runner.refresh)
     pn.state.on_session_destroyed(lambda context: dashboard.runner.close())
     return page
-
-
-class _Poster:
-    """Bokeh lets a document be changed only from its own callbacks, which any thread may queue.
-
-    Work starts while the page loads, but its results wait: Panel drops changes made before the browser is ready.
-    """
-
-    def __init__(self, document: Any, loop: IOLoop) -> None:
-        self._document, self._loop = document, loop
-        self._early: list[Callable[[], None]] | None = []
-        pn.state.onload(lambda: loop.add_callback(self._loaded))
-
-    def __call__(self, function: Callable[[], None], delay: float) -> None:
-        self._loop.add_callback(*((self._loop.call_later, delay, self._queue) if delay else (self._queue,)), function)
-
-    def _loaded(self) -> None:
-        early, self._early = self._early or [], None
-        for function in early:
-            self._queue(function)
-
-    def _queue(self, function: Callable[[], None]) -> None:
-        context = self._document.session_context
-        if self._early is not None:
-            self._early.append(function)
-        elif context and not context.destroyed:
-            self._document.add_next_tick_callback(partial(self._held, function))
-
-    def _held(self, function: Callable[[], None]) -> None:
-        with set_curdoc(self._document), pn.io.hold(self._document):
-            function()

@@ -81,7 +81,9 @@ def _server(workspace: Workspace, access: Access, port: int) -> Any:
     from panel.io.server import get_server
 
     from seatrend_dashboard.app import open_session
+    from seatrend_dashboard.ui.delivery import mend_write_queue
 
+    mend_write_queue()
     logging.getLogger("asyncio").addFilter(_worth_logging)
     signing_in: dict[str, Any] = {}
     if access.password:

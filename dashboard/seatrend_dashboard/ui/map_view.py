@@ -63,9 +63,10 @@ class MapView(SectionView):
         height = f"max(300px, min(100vh - 390px, (min(37vw, 760px) - 80px) * {shape:.3f} + 85px))"
         plot.update(name="map", height=None, sizing_mode="stretch_width", styles={"height": height})
         plot.toolbar.active_scroll = plot.select_one(models.WheelZoomTool)
-        plot.on_event(events.Tap, self._tapped)
-        plot.on_event(events.SelectionGeometry, self._boxed)
-        plot.on_event(events.RangesUpdate, self._moved)
+        handler = self.context.runner.handler
+        plot.on_event(events.Tap, lambda event: handler(self._tapped)(event))
+        plot.on_event(events.SelectionGeometry, lambda event: handler(self._boxed)(event))
+        plot.on_event(events.RangesUpdate, lambda event: handler(self._moved)(event))
         self._set_mode(plot)
 
     def _marked(self, figure: Figure, *, view: bool = False) -> Figure:

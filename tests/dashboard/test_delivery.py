@@ -1,0 +1,38 @@
+import asyncio
+import json
+from unittest.mock import Mock
+
+from bokeh.document import Document
+from bokeh.document.events import TitleChangedEvent
+from bokeh.protocol import Protocol
+from panel.io import document as writer
+from tornado.locks import Lock
+
+from seatrend_dashboard.ui.delivery import mend_write_queue
+
+
+class SlowSocket:
+    def __init__(self):
+        self.write_lock, self.drained, self.titles = Lock(), asyncio.Future(), []
+
+
+def write(connection, msg):
+    connection._socket.titles += [event["title"] for event in json.loads(msg.content_json)["events"]]
+    return [connection._socket.drained]
+
+
+def test_a_change_made_while_the_one_before_is_being_sent_arrives_too(monkeypatch):
+    monkeypatch.setitem(writer.extra_socket_handlers, SlowSocket, write)
+    mend_write_queue()
+
+    async def sent():
+        document, socket = Document(), SlowSocket()
+        connections = [Mock(_socket=socket, protocol=Protocol())]
+        writer.schedule_write_events(document, connections, [TitleChangedEvent(document, "first")])
+        await asyncio.sleep(0)
+        socket.drained.set_result(None)
+        writer.schedule_write_events(document, connections, [TitleChangedEvent(document, "last")])
+        await asyncio.sleep(0.1)
+        return socket.titles
+
+    assert asyncio.run(sent()) == ["first", "last"]
