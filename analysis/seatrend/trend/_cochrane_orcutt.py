@@ -4,6 +4,8 @@ import numpy as np
 
 from seatrend._jit import kernel
 from seatrend.trend._kernels import (
+    Estimates,
+    Pixels,
     Reason,
     across_gap,
     cholesky,
@@ -64,29 +66,13 @@ def _decorrelate(white: np.ndarray, when: np.ndarray, who: np.ndarray, previous:
 
 
 @kernel
-def fit_cochrane_orcutt(
-    values: np.ndarray,
-    design: np.ndarray,
-    covariates: np.ndarray,
-    precision: np.ndarray,
-    intercept: int,
-    state: np.ndarray,
-    reason: np.ndarray,
-    coef: np.ndarray,
-    cov: np.ndarray,
-    df: np.ndarray,
-    inflation: np.ndarray,
-    phi: np.ndarray,
-    sigma: np.ndarray,
-    alpha: np.ndarray,
-) -> None:
+def fit_cochrane_orcutt(given: Pixels, fit: Estimates) -> None:
     """Fit each pixel whose reason is 0, alternating between the noise and the coefficients until neither moves."""
-    for pixel in range(len(values)):
+    state, reason, coef, cov, df, _, phi, sigma, alpha = fit
+    for pixel in range(len(reason)):
         if reason[pixel]:
             continue
-        reason[pixel], table, when, who, columns, factor, residuals = identify(
-            values[pixel], design, covariates[pixel], precision, state[pixel]
-        )
+        reason[pixel], table, when, who, columns, factor, residuals = identify(given, pixel, state[pixel])
         if reason[pixel]:
             continue
         terms = len(columns)
@@ -98,7 +84,7 @@ def fit_cochrane_orcutt(
             _decorrelate(white, when, who, previous, alpha[pixel])
             factor = gram_of(white)
             for j in range(terms):
-                factor[j, j] += precision[columns[j]]
+                factor[j, j] += given.precision[columns[j]]
             if cholesky(factor, 1e-12) >= 0:
                 break
             solution = regress(factor, terms)
@@ -112,12 +98,12 @@ def fit_cochrane_orcutt(
         if reason[pixel]:
             continue
         rows = len(table)
-        for a in range(values.shape[1]):
+        for a in range(given.values.shape[1]):
             rows -= not np.isnan(phi[pixel, a])
         # As in any least-squares fit, the variance is over the rows less the terms.
         scale = rows / max(rows - terms, 1)
         store(factor, columns, scale, coef[pixel], cov[pixel])
-        for a in range(values.shape[1]):
+        for a in range(given.values.shape[1]):
             sigma[pixel, a] *= np.sqrt(scale)
         for j in range(terms):
             df[pixel, columns[j]] = np.inf

@@ -5,6 +5,8 @@ import numpy as np
 from seatrend._jit import kernel
 from seatrend.trend._filter import LINK, OWN, PHI, Problem, add_difference, evaluate, noise_of, revise
 from seatrend.trend._kernels import (
+    Estimates,
+    Pixels,
     Reason,
     cholesky,
     first_reported,
@@ -267,38 +269,22 @@ def _search(
 
 
 @kernel
-def fit_joint(
-    values: np.ndarray,
-    design: np.ndarray,
-    covariates: np.ndarray,
-    precision: np.ndarray,
-    intercept: int,
-    state: np.ndarray,
-    reason: np.ndarray,
-    coef: np.ndarray,
-    cov: np.ndarray,
-    df: np.ndarray,
-    inflation: np.ndarray,
-    phi: np.ndarray,
-    sigma: np.ndarray,
-    alpha: np.ndarray,
-) -> None:
-    """Fit each pixel whose reason is 0. ``precision`` is 1 / s0² for a shift known from outside (Appendix B)."""
-    sensors = values.shape[1]
-    for pixel in range(len(values)):
+def fit_joint(given: Pixels, fit: Estimates) -> None:
+    """Fit each pixel whose reason is 0."""
+    state, reason, coef, cov, df, inflation, phi, sigma, alpha = fit
+    sensors = given.values.shape[1]
+    for pixel in range(len(reason)):
         if reason[pixel]:
             continue
-        reason[pixel], table, when, who, columns, _, residuals = identify(
-            values[pixel], design, covariates[pixel], precision, state[pixel]
-        )
+        reason[pixel], table, when, who, columns, _, residuals = identify(given, pixel, state[pixel])
         if reason[pixel]:
             continue
         terms = len(columns)
         noise_moments(residuals, when, who, phi[pixel], sigma[pixel], alpha[pixel])
         prior = np.zeros(terms + 1)
         for j in range(terms):
-            prior[j] = precision[columns[j]]
-        first = first_reported(columns, intercept)
+            prior[j] = given.precision[columns[j]]
+        first = first_reported(columns, given.intercept)
         problem, theta = _pose(table, when, who, phi[pixel], sigma[pixel], alpha[pixel], prior)
         reason[pixel], theta, factor, hessian, changes = _search(problem, theta, first)
         if reason[pixel]:

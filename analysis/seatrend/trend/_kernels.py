@@ -5,6 +5,7 @@ is the last column. The Cholesky factor of its weighted Gram matrix then holds t
 """
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,30 @@ class Reason(IntEnum):
     SLOPE_NOT_IDENTIFIED = 6
     SENSORS_IDENTICAL = 7
     NOT_CONVERGED = 8
+
+
+class Pixels(NamedTuple):
+    """What a kernel is given."""
+
+    values: np.ndarray  # by pixel, sensor and time
+    design: np.ndarray
+    covariates: np.ndarray  # by pixel, covariate and time
+    precision: np.ndarray  # by term: 1 / s0² for a shift known from outside (Appendix B), else 0
+    intercept: int
+
+
+class Estimates(NamedTuple):
+    """What a kernel fills in, by pixel. Terms that are left out have a coefficient and a variance of zero."""
+
+    state: np.ndarray
+    reason: np.ndarray
+    coef: np.ndarray
+    cov: np.ndarray
+    df: np.ndarray
+    inflation: np.ndarray  # of a standard error, in tests and intervals
+    phi: np.ndarray
+    sigma: np.ndarray
+    alpha: np.ndarray  # below the diagonal
 
 
 # A term's state at a pixel. A confounded term stays in the fit, but its coefficient also stands for one left out.
@@ -176,19 +201,19 @@ def tabulate(
 
 @kernel
 def identify(
-    values: np.ndarray, design: np.ndarray, covariates: np.ndarray, precision: np.ndarray, state: np.ndarray
+    given: Pixels, pixel: int, state: np.ndarray
 ) -> tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Tabulate a pixel without the terms that its data cannot tell apart, and record those in ``state``.
 
     Returns a reason, what ``tabulate`` does, the Gram matrix and the residuals of ordinary least squares.
     """
     while True:
-        table, when, who, columns = tabulate(values, design, covariates, state)
+        table, when, who, columns = tabulate(given.values[pixel], given.design, given.covariates[pixel], state)
         count, terms = len(table), len(columns)
         gram = gram_of(table)
         factor = gram.copy()
         for j in range(terms):
-            if precision[columns[j]] > 0:
+            if given.precision[columns[j]] > 0:
                 # Outside knowledge identifies a term whatever its weight.
                 factor[j, j] += 1e-3
         dependent = cholesky(factor, 1e-11)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -14,26 +13,12 @@ from seatrend.trend._cochrane_orcutt import fit_cochrane_orcutt
 from seatrend.trend._design import Design, build_design
 from seatrend.trend._detection import steps_to_detect
 from seatrend.trend._joint import fit_joint
-from seatrend.trend._kernels import ESTIMATED, LEAST_OVERLAP, LEFT_OUT, SPARE_VALUES, Reason
+from seatrend.trend._kernels import ESTIMATED, LEAST_OVERLAP, LEFT_OUT, SPARE_VALUES, Estimates, Pixels, Reason
 from seatrend.trend._single import fit_single
 
 LEAST_YEARS = 2  # to tell a trend from the season
 LEAST_PER_SENSOR = 10  # values from which to estimate a sensor's own level and noise
 Arrays = dict[str, np.ndarray]
-
-
-class Estimates(NamedTuple):
-    """What a kernel fills in, by pixel. Terms that are left out have a coefficient and a variance of zero."""
-
-    state: np.ndarray
-    reason: np.ndarray
-    coef: np.ndarray
-    cov: np.ndarray
-    df: np.ndarray
-    inflation: np.ndarray  # of a standard error, in tests and intervals
-    phi: np.ndarray
-    sigma: np.ndarray
-    alpha: np.ndarray  # below the diagonal
 
 
 @dataclass(frozen=True)
@@ -269,7 +254,7 @@ class Model:
 
 
 def _run(
-    kernel: Callable[..., None],
+    kernel: Callable[[Pixels, Estimates], None],
     design: Design,
     values: np.ndarray,
     covariates: np.ndarray,
@@ -289,7 +274,7 @@ def _run(
         sigma=np.full((pixels, sensors), np.nan),
         alpha=np.full((pixels, sensors, sensors), np.nan),
     )
-    kernel(np.ascontiguousarray(values), design.matrix, covariates, precision, design.intercept, *fit)
+    kernel(Pixels(np.ascontiguousarray(values), design.matrix, covariates, precision, design.intercept), fit)
     return fit
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from seatrend._jit import kernel
 from seatrend.trend._kernels import (
     PHI_LIMIT,
+    Estimates,
+    Pixels,
     Reason,
     cholesky,
     first_reported,
@@ -98,29 +100,13 @@ def _start(residuals: np.ndarray) -> float:
 
 
 @kernel
-def fit_single(
-    values: np.ndarray,
-    design: np.ndarray,
-    covariates: np.ndarray,
-    precision: np.ndarray,
-    intercept: int,
-    state: np.ndarray,
-    reason: np.ndarray,
-    coef: np.ndarray,
-    cov: np.ndarray,
-    df: np.ndarray,
-    inflation: np.ndarray,
-    phi: np.ndarray,
-    sigma: np.ndarray,
-    alpha: np.ndarray,
-) -> None:
+def fit_single(given: Pixels, fit: Estimates) -> None:
     """Fit each pixel whose reason is 0, by Newton's method on the profile likelihood of phi."""
-    for pixel in range(len(values)):
+    state, reason, coef, cov, df, _, phi, sigma, _ = fit
+    for pixel in range(len(reason)):
         if reason[pixel]:
             continue
-        reason[pixel], table, when, _, columns, gram, residuals = identify(
-            values[pixel], design, covariates[pixel], precision, state[pixel]
-        )
+        reason[pixel], table, when, _, columns, gram, residuals = identify(given, pixel, state[pixel])
         if reason[pixel]:
             continue
         terms = len(columns)
@@ -159,7 +145,7 @@ def fit_single(
 
         # Satterthwaite: 2 / Var(log v), of which the profiled variance gives 2 / free and phi gives the rest. The
         # curvature is taken in phi itself, where it still means something when phi ends at its limit.
-        first = first_reported(columns, intercept)
+        first = first_reported(columns, given.intercept)
         lower, upper = np.empty(terms), np.empty(terms)
         log_variances(below, first, below[-1, -1] ** 2, lower)
         log_variances(above, first, above[-1, -1] ** 2, upper)
