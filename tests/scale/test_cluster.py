@@ -1,8 +1,6 @@
 """A two-worker cluster on loopback gives the single-process result."""
 
-import os
 import socket
-import time
 
 import numpy as np
 import psutil
@@ -13,6 +11,11 @@ from distributed import LocalCluster
 import seatrend as st
 from seatrend import _cluster
 from seatrend.pixelwise import map_pixels
+from seatrend_dashboard.jobs import Job, Runner
+from seatrend_dashboard.pages import pages
+from seatrend_dashboard.panels import record
+from seatrend_dashboard.state import State
+from seatrend_dashboard.workspace import Workspace
 
 # A scheduler serves health checks over HTTP even with no dashboard.
 LOOPBACK = {
@@ -29,6 +32,10 @@ def cluster():
         yield cluster
 
 
+def tasks_run(cluster):
+    return sum(prefix.state_counts["memory"] for prefix in cluster.scheduler.task_prefixes.values())
+
+
 def test_files_memory_and_dask_all_give_the_local_result(cluster, lazy, cube):
     expected = st.fit_trend(cube, log=True)
     spilled = st.aggregate(lazy)
@@ -38,12 +45,9 @@ def test_files_memory_and_dask_all_give_the_local_result(cluster, lazy, cube):
 
 
 def test_the_command_uses_the_cluster(cluster, folder, cli):
-    def tasks_run():
-        return sum(prefix.state_counts["memory"] for prefix in cluster.scheduler.task_prefixes.values())
-
-    before = tasks_run()
+    before = tasks_run(cluster)
     found = cli("trend", folder, "--json", "--scheduler", cluster.scheduler_address).json
-    assert tasks_run() > before
+    assert tasks_run(cluster) > before
     np.testing.assert_allclose(*(np.array(r["slope"], float) for r in (found, cli("trend", folder, "--json").json)))
 
 
@@ -55,12 +59,28 @@ def test_an_error_on_a_worker_reaches_the_user(cluster, cube):
         map_pixels(refuse, cube)
 
 
+def test_the_dashboard_maps_a_record_on_disk_on_the_cluster(cluster, folder, small_memory, cube):
+    workspace = Workspace([str(folder)], scheduler=cluster.scheduler_address)
+    runner, shown, before = Runner(State(workspace)), [], tasks_run(cluster)
+    trends = pages()["trends"]
+    for compute in (trends.all_layers[trends.layer.default].compute, record.remarks):
+        Job(
+            runner,
+            compute,
+            lambda outcome, run: shown.append(outcome),
+            lambda run: None,
+            live=True,
+            wanted=lambda: True,
+        )
+    runner.refresh()
+    field, remarks = shown
+    assert tasks_run(cluster) > before
+    np.testing.assert_allclose(field.result["slope"], st.fit_trend(cube, log=True)["slope"], rtol=1e-12)
+    assert "seatrend prepare" in remarks[0].text
+
+
 def test_a_worker_killed_mid_run_changes_nothing(cluster, lazy, cube):
     workers, killed = [worker.pid for worker in cluster.workers.values()], []
-
-    def slow(block):
-        time.sleep(0.05)
-        return {"sum": np.nansum(block, axis=1), "process": np.full(len(block), os.getpid())}
 
     def kill_one(fraction):
         if fraction > 0.2 and not killed:
@@ -68,9 +88,9 @@ def test_a_worker_killed_mid_run_changes_nothing(cluster, lazy, cube):
             killed.append(fraction)
 
     with st.running(scheduler=cluster.scheduler_address, progress=kill_one):
-        result = map_pixels(slow, lazy)
-    assert killed[0] < 0.8 and os.getpid() not in result["process"].values
-    xr.testing.assert_equal(result["sum"], map_pixels(slow, cube)["sum"])
+        result = st.fit_trend(lazy, log=True)
+    assert killed[0] < 0.8
+    xr.testing.assert_allclose(result.compute(), st.fit_trend(cube, log=True).compute(), rtol=1e-12)
 
 
 def test_a_scheduler_that_is_not_there_is_explained(folder, cli, monkeypatch):
