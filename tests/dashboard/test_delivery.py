@@ -1,5 +1,6 @@
 import asyncio
 import json
+from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
 from bokeh.document import Document
@@ -35,4 +36,5 @@ def test_a_change_made_while_the_one_before_is_being_sent_arrives_too(monkeypatc
         await asyncio.sleep(0.1)
         return socket.titles
 
-    assert asyncio.run(sent()) == ["first", "last"]
+    with ThreadPoolExecutor(1) as thread:  # Playwright keeps a loop running in this one
+        assert thread.submit(asyncio.run, sent()).result() == ["first", "last"]
