@@ -47,6 +47,8 @@ export function render({model}) {
     if ("copy" in button.dataset) copy(button)
     else if ("upload" in button.dataset) upload(model, button)
     else model.send_msg({act: button.dataset.act})
+    // A tab takes a second to arrive, so the click is answered here first.
+    if (button.role == "tab") for (const tab of root.querySelectorAll("[role=tab]")) tab.ariaSelected = tab == button
   }
   root.onchange = ({target}) => model.send_msg({act: target.dataset.act, value: target.value})
   model.on("html", draw)
