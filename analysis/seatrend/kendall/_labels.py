@@ -91,7 +91,7 @@ def refusal(result: xr.Dataset, data: xr.DataArray, analysis: Analysis) -> str |
         return None
     name, n, grid = name_of(data), int(result["n"]), analysis.grid
     if n == 0:
-        lost = " above zero, as --log needs" if result["n_not_positive"] else ""
+        lost = " above zero, as the log needs" if result["n_not_positive"] else ""
         return f"{name} has no valid value{lost} {span_text(grid.times)}. Pick another place or period."
     if (reasons == NOTHING_LEFT).any():
         return f"{name} has nothing left to test after prewhitening. Use --method calibrated or none."

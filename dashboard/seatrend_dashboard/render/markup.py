@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from seatrend_dashboard import blocks
+from seatrend_dashboard.advice import for_page
 from seatrend_dashboard.blocks import Action, Block, Button, Download, Table, Upload
 from seatrend_dashboard.figures import chart, style
 from seatrend_dashboard.render.geometry import is_empty
@@ -93,7 +94,7 @@ class Markup:
             case blocks.Verdict():
                 return _paragraph("verdict", block.text) + _paragraph("detail", block.detail)
             case blocks.Note() if self.exports or block.kind != "hint":
-                return _paragraph(f"note {block.kind}", block.text)
+                return _paragraph(f"note {block.kind}", for_page(block.text))
             case blocks.Heading():
                 return f"<h2>{escape(block.text)}</h2>"
             case blocks.Code():

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import param
 from panel.custom import JSComponent
 
+from seatrend_dashboard.advice import for_page
 from seatrend_dashboard.blocks import Action, Button, Download, Picker
 from seatrend_dashboard.jobs import Runner
 from seatrend_dashboard.render.markup import CSS
@@ -51,7 +52,7 @@ class Bridge(JSComponent):
         runner.tell = self.tell
 
     def tell(self, text: str) -> None:
-        self._send_msg({"tell": text})
+        self._send_msg({"tell": for_page(text)})
 
     def repaint(self) -> None:
         self._send_msg({"repaint": True})
