@@ -3,22 +3,34 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 CODE := analysis dashboard data_samples tests benchmarks
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# uv is ten times faster, but only pip knows of a mirror in pip's settings. INSTALLER=pip goes straight to it.
+INSTALLER ?= uv
+install = { [ $(INSTALLER) = uv ] && $(PIP) uv \
+	&& $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt --editable '$(1)'; } \
+	|| $(PIP) --constraint constraints.txt --editable '$(1)'
+# Without bytecode, every server and worker that starts would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint browser constraints clean
+.PHONY: run test lint browser kernels constraints clean
 
 # make run DATA="chl.nc --port 5010" passes files and options on.
 run: $(VENV)/.installed
 	$(BIN)/seatrend serve $(DATA)
 
 # Two workers fill two cores; BLAS threads on top of them would only spin.
-test: lint browser
+test: $(VENV)/.installed-test
+	@$(MAKE) --no-print-directory --jobs 3 lint browser kernels
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check $(CODE)
 	$(BIN)/ruff format --check $(CODE)
 	$(BIN)/mypy
+
+# Compiled once here, and not by each worker and server at the same time.
+kernels: $(VENV)/.installed-test
+	$(BIN)/python -m seatrend_dashboard.compiling
 
 # Debian's Chromium comes before Playwright's download, which fails where only package mirrors can be reached.
 browser: $(VENV)/.installed-test
@@ -34,13 +46,13 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo "Installing into $(VENV); the first time takes a few minutes."
-	$(INSTALL) .
+	@echo "Installing into $(VENV)."
+	@$(call install,.)
 	@touch $@
 
 $(VENV)/.installed-test: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo "Installing into $(VENV) with the test tools; the first time takes a few minutes."
-	$(INSTALL) '.[test]'
+	@echo "Installing into $(VENV) with the test tools."
+	@$(call install,.[test])
 	@touch $@ $(VENV)/.installed
 
 # Pin what is installed now. Run it on Python 3.11, after the tests pass.

@@ -1,5 +1,6 @@
 """How soon the page redraws and starts, beside bare Panel pages in the same browser."""
 
+import os
 import time
 
 from browser import Driver, Server, bare_server, chromium, redraw_seconds
@@ -39,6 +40,8 @@ def decision(page: Driver) -> float:
 
 def start(browser, launch) -> float:
     """The best of three times from starting the server to the first plot on screen."""
+    # A warm start has its bytecode, which the first of the three writes.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     times = []
     for _ in range(3):
         began = time.perf_counter()
