@@ -20,7 +20,6 @@ from tornado.websocket import WebSocketClosedError
 from seatrend import SeatrendError
 from seatrend_dashboard import compiling
 from seatrend_dashboard.access import Access
-from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.workspace import Workspace
 
 USUAL_PORT = 5006
@@ -32,7 +31,6 @@ def run(workspace: Workspace, access: Access, *, browser: bool) -> None:
     port = _free_port(access)
     # A redraw passes between threads several times, and each pass may wait this long for another user's work.
     sys.setswitchinterval(0.001)
-    threading.Thread(target=_prepare, args=[workspace], daemon=True).start()
     compiler = compiling.compile_in_background()
     try:
         with tempfile.TemporaryDirectory(prefix="seatrend-uploads-") as uploads:
@@ -42,6 +40,7 @@ def run(workspace: Workspace, access: Access, *, browser: bool) -> None:
             # A full collection would walk everything that was imported, and stall a redraw by a tenth of a second.
             gc.freeze()
             gc.set_threshold(20_000)
+            gc.enable()
             address = f"http://{access.host}:{port}{access.path}/"
             click.echo(f"seatrend is at {address} (Ctrl+C stops it)")
             if browser:
@@ -52,12 +51,6 @@ def run(workspace: Workspace, access: Access, *, browser: bool) -> None:
     finally:
         if compiler:
             compiler.terminate()
-
-
-def _prepare(workspace: Workspace) -> None:
-    """Read the first record while Panel loads and the browser starts. The page reports any error."""
-    with suppress(SeatrendError, OSError):
-        _ = Scene(workspace).whole_record
 
 
 def _free_port(access: Access) -> int:

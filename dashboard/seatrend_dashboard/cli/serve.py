@@ -1,5 +1,6 @@
 """``seatrend serve``: the dashboard."""
 
+import gc
 from pathlib import Path
 
 import click
@@ -40,10 +41,14 @@ def serve(
     from seatrend_dashboard.access import Access
 
     access = Access(**listening)  # type: ignore[arg-type]
+    # Imports make much to walk and nothing to collect. The server turns collection on again once it listens.
+    gc.disable()
 
     from seatrend_dashboard.cache import Cache
     from seatrend_dashboard.server import run
     from seatrend_dashboard.workspace import Workspace
 
-    workspace = Workspace(data, folder, reviews, scheduler, cache=Cache(cache * 2**20))
-    run(workspace, access, browser=browser)
+    try:
+        run(Workspace(data, folder, reviews, scheduler, cache=Cache(cache * 2**20)), access, browser=browser)
+    finally:
+        gc.enable()

@@ -15,6 +15,7 @@ from seatrend_dashboard.figures.chart import Chart, Figure
 from seatrend_dashboard.jobs import Compute, Failure, Job, Run, Runner
 from seatrend_dashboard.render.live import LiveFigure, shape_of
 from seatrend_dashboard.render.markup import Markup
+from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.ui.html import Bridge, Html
 from seatrend_dashboard.ui.widgets import Widgets
 
@@ -56,7 +57,16 @@ class SectionView:
         self._status = ""
         self._buttons = Markup()
         self.layout = column(*self._texts)
-        self.job = Job(context.runner, compute, self.show, self._waiting, live=live, wanted=wanted)
+        self._built: list[tuple[Figure, LiveFigure]] = []
+        work = partial(self._compute_and_build, compute) if live else compute
+        self.job = Job(context.runner, work, self.show, self._waiting, live=live, wanted=wanted)
+
+    def _compute_and_build(self, compute: Compute, scene: Scene) -> Sequence[Block]:
+        """The first plots are built in the job's thread, while the browser is still loading the page or the tab."""
+        shown: Sequence[Block] = compute(scene)
+        if not self.figures:
+            self._built = [(block, LiveFigure(block, self._clicked)) for block in shown if isinstance(block, Figure)]
+        return shown
 
     def show(self, outcome: Sequence[Block] | Failure, run: Run) -> None:
         self.failure = outcome if isinstance(outcome, Failure) else None
@@ -80,11 +90,13 @@ class SectionView:
 
     def _draw(self, figures: list[Figure]) -> None:
         grown = len(figures) > len(self.panes)
+        built, self._built = self._built, []
         for number, figure in enumerate(figures):
             if number < len(self.figures) and self.figures[number].shape == shape_of(figure):
                 self.figures[number].update(figure)
                 continue
-            self.figures[number : number + 1] = [live := LiveFigure(figure, self._clicked)]
+            live = next((live for made_of, live in built if made_of is figure), None)
+            self.figures[number : number + 1] = [live := live or LiveFigure(figure, self._clicked)]
             self.created(live)
             if number < len(self.panes):
                 self.panes[number].object = live.root
