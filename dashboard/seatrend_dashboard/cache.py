@@ -23,10 +23,23 @@ DEFAULT_BYTES = 2 * 2**30
 _OVERHEAD = 20_000
 
 
+class Cancelled(BaseException):
+    """Not an Exception, so that no handler in a method mistakes it for a failed fit."""
+
+
 @dataclass
 class _Pending:
     done: threading.Event = field(default_factory=threading.Event)
     fraction: float = 0.0
+    waiters: set[int] = field(default_factory=set)
+
+    def wait(self) -> None:
+        self.waiters.add(me := threading.get_ident())
+        try:
+            while not self.done.wait(0.1):
+                execution.report(self.fraction)
+        finally:
+            self.waiters.discard(me)
 
 
 class Cache:
@@ -54,15 +67,19 @@ class Cache:
                 if other is None:
                     mine = self._pending[key] = _Pending()
                     break
-            # If the other caller cancels or fails, the next turn of the loop takes the work over.
-            while not other.done.wait(0.1):
-                execution.report(other.fraction)
+            # If the other caller fails, the next turn of the loop takes the work over.
+            other.wait()
         listener = execution.current().progress
 
         def share(fraction: float) -> None:
             mine.fraction = fraction
-            if listener:
-                listener(fraction)
+            try:
+                if listener:
+                    listener(fraction)
+            except Cancelled:
+                # Whoever happened to start a long map must not take it away from those who still want it.
+                if not mine.waiters:
+                    raise
 
         try:
             with execution.running(progress=share):

@@ -13,6 +13,7 @@ from typing import Any
 
 import seatrend as st
 from seatrend_dashboard.blocks import Block, Button, Buttons, Effect, Note
+from seatrend_dashboard.cache import Cancelled
 from seatrend_dashboard.controls import Control
 from seatrend_dashboard.pages.base import Unsuitable
 from seatrend_dashboard.records import SAMPLE
@@ -31,10 +32,6 @@ REST = 0.25  # seconds without a change before sections that are not live start
 TOGETHER = 0.06  # seconds that a live result waits for others, so that the browser gets them as one message
 LEAD = 5.0  # seconds, at most, that they then wait for the live ones
 PATIENCE = 0.3  # seconds before a section admits that it is working
-
-
-class Cancelled(BaseException):
-    """Not an Exception, so that no handler in a method mistakes it for a failed fit."""
 
 
 @dataclass(frozen=True)
@@ -73,11 +70,6 @@ class Run:
             values.get(control, control.default) != state[control] for control in tuple(self.scene.reads)
         )
 
-    def report(self, fraction: float) -> None:
-        if self.cancelled:
-            raise Cancelled
-        self.fraction = fraction
-
 
 class Job:
     """Keeps one section's output in step with the state while it is ``wanted``, that is, in view."""
@@ -114,17 +106,13 @@ class Job:
             self.runner.post(partial(self._watch, run), PATIENCE)
 
     def stop(self) -> None:
-        """Cancel at the user's wish. It stays so until a setting changes or ``restart`` is called."""
+        """Cancel at the user's wish. It stays so until a setting changes or the runner's ``resume`` is called."""
         if self.running:
             self.stopped = self.running.cancelled = True
 
-    def restart(self) -> None:
-        self.finished = None
-        self.runner.refresh()
-
     def _work(self, run: Run) -> None:
         try:
-            with st.running(progress=run.report, scheduler=run.scene.workspace.scheduler):
+            with st.running(progress=partial(self._report, run), scheduler=run.scene.workspace.scheduler):
                 outcome = self.compute(run.scene)
                 if isinstance(outcome, Iterator):
                     for stage in outcome:
@@ -134,8 +122,19 @@ class Job:
             outcome = Cancelled
         except Exception as error:
             outcome = Failure.of(error)
-        run.computed = True
-        self.runner.deliver(partial(self._finish, run, outcome))
+        self._end(run, outcome)
+
+    def _report(self, run: Run, fraction: float) -> None:
+        if run.cancelled:
+            # The section is free at once, though its thread may go on with work that others wait for.
+            self._end(run, Cancelled)
+            raise Cancelled
+        run.fraction = fraction
+
+    def _end(self, run: Run, outcome: Any) -> None:
+        if not run.computed:
+            run.computed = True
+            self.runner.deliver(partial(self._finish, run, outcome))
 
     def _show_stage(self, run: Run, stage: Sequence[Block]) -> None:
         if not run.cancelled:
@@ -222,6 +221,18 @@ class Runner:
             waiting, self._waiting = self._waiting, []
             for callback in waiting:
                 callback()
+
+    def cancel(self) -> None:
+        """Stop all long work on the page: several sections may wait for one map, and any would keep it going."""
+        for job in self.jobs:
+            if job.running and job.running.fraction is not None:
+                job.stop()
+
+    def resume(self) -> None:
+        for job in self.jobs:
+            if job.stopped:
+                job.finished = None
+        self.refresh()
 
     def when_idle(self, callback: Callable[[], None]) -> None:
         self._waiting.append(callback)

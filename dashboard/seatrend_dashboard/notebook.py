@@ -24,7 +24,10 @@ Data = xr.DataArray | xr.Dataset
 def show(
     data: Data, tab: str = "trends", *, settings: Mapping[str, Any] | None = None, reviews: str | Path | None = None
 ) -> pn.viewable.Viewable:
-    """The live dashboard, open on ``tab``. ``settings`` are named as in a saved view. Run ``pn.extension()`` first."""
+    """The live dashboard, open on ``tab``. ``settings`` are named as in a saved view.
+
+    Run ``pn.extension(inline=True)`` first.
+    """
     dashboard = Dashboard(_state(data, tab, settings, reviews))
     dashboard.runner.refresh()
     dashboard.body.param.update(sizing_mode="stretch_width", height=720)

@@ -1,13 +1,12 @@
 """The page around the tabs, in Chromium: the map, places, opening data, saved views and exports."""
 
 import json
-from contextlib import suppress
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from playwright.sync_api import TimeoutError as PlaywrightTimeout
 
 import seatrend as st
 from driver import PATIENCE, Driver
@@ -45,6 +44,7 @@ def test_places_are_picked_in_every_way_and_a_saved_view_or_link_brings_them_bac
     page.type("Place", "49.7, -0.3").unfold("Regions").type("Name for this place", MARKUP).click("Keep")
     assert json.loads(page.download("Export GeoJSON"))["features"][0]["properties"]["name"] == MARKUP
     page.page.mouse.move(*page.point("map", -0.3, 49.7))
+    page.page.get_by_text(re.compile(r"49\.\d+°N 0\.\d+°W: ")).wait_for()
     page.page.mouse.wheel(0, -400)
     page.page.wait_for_timeout(400)
     zoom = page.settle().plot("map", "[view.model.x_range.start, view.model.x_range.end]")
@@ -121,8 +121,7 @@ def test_a_slow_map_opens_on_a_preview_and_can_be_cancelled(browser, server):
     with Driver(browser, server, {"record": ["sample:global-sensors"], "start": "1999"}, wait=False) as page:
         page.page.get_by_role("heading", name="(preview)").wait_for(timeout=PATIENCE)
         assert page.verdict
-        while page.visible("progress").count():
-            with suppress(PlaywrightTimeout):
-                page.page.get_by_role("button", name="Cancel").first.click(timeout=1000)
+        page.page.get_by_role("button", name="Cancel").first.click(delay=900)  # outlasts a redraw of the bar
         assert "Cancelled." in page.settle().text
-        assert "(preview)" in page.text
+        assert page.visible("h3").filter(has_text="(preview)").count()
+        assert not page.visible("progress, .stale h3").count()

@@ -14,9 +14,9 @@ import xarray as xr
 import seatrend as st
 from seatrend import execution
 from seatrend_dashboard.blocks import Note
-from seatrend_dashboard.cache import Cache
+from seatrend_dashboard.cache import Cache, Cancelled
 from seatrend_dashboard.controls import Slider
-from seatrend_dashboard.jobs import Cancelled, Failure, Job, Runner
+from seatrend_dashboard.jobs import Failure, Job, Runner
 from seatrend_dashboard.state import State
 from seatrend_dashboard.workspace import Workspace
 
@@ -144,6 +144,38 @@ def test_work_stops_when_superseded_or_when_the_page_closes(interruption):
         page.run()
     assert stopped.wait(30)
     assert shown == ([] if interruption == "closed" else [[2]])
+
+
+def test_a_map_that_two_sections_wait_for_outlives_the_one_that_began_it_and_is_cancelled_as_one():
+    page, starts, stopped = Page(), [], threading.Event()
+
+    def long_map():
+        starts.append(1)
+        try:
+            while True:
+                execution.report(0.1)
+                time.sleep(0.002)
+        finally:
+            stopped.set()
+
+    def computing():
+        return all(job.running and job.running.fraction for job in page.runner.jobs if job.due)
+
+    def at_place(scene):
+        return [scene[A] or scene.cached(long_map)]
+
+    shown = page.section(at_place)
+    page.run(until=computing)
+    for _ in range(2):
+        page.section(lambda scene: scene.cached(long_map))
+    page.run(until=computing)
+    page.state.update({A: 2})
+    page.run(until=lambda: shown)
+    assert (shown, starts, stopped.is_set()) == ([[2]], [1], False)
+    page.runner.cancel()
+    page.run()
+    assert stopped.wait(30)
+    assert [job.stopped for job in page.runner.jobs] == [False, True, True]
 
 
 def test_a_preview_comes_first_and_an_error_becomes_a_message():

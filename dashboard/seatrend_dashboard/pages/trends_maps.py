@@ -191,10 +191,13 @@ def against_map(scene: Scene) -> list[Block]:
     """Says why, where the place's own verdict is not the map's mark."""
     if not (place := scene.place):
         return []
-    own, maps = model.result(scene), model.whole_map(scene)
+    own = model.result(scene)
+    if place.kind == "at" and not own["significant"]:
+        return []
+    maps = model.whole_map(scene)
     if place.kind == "at":
         marked = maps["significant"].sel(lat=own["lat"].item(), lon=own["lon"].item()).item()
-        text = unmarked_text(own["p_value"].item()) if own["significant"] and not marked else ""
+        text = unmarked_text(own["p_value"].item()) if not marked else ""
     else:
         text = verdicts.against_region(own, scene.cached(st.trend.summarise_map, maps, **place.keywords))
     return [Note(text)] if text else []

@@ -197,12 +197,15 @@ class LiveChart:
         hovers = {
             "@hover": [renderer for renderer, mark in points if mark.hover is not None],
             f"{across}: <b>@y{{value}}</b>": [renderer for renderer, mark in points if mark.hover is None],
-            ("$y{0.[00]}°N $x{0.[00]}°E" if chart.extent else "$x{0.[0]}, $y{0.[0]}") + ": <b>@image{value}</b>": [
+            ("$y{SN} $x{WE}" if chart.extent else "$x{0.[0]}, $y{0.[0]}") + ": <b>@image{value}</b>": [
                 renderer for renderer, mark in pairs if isinstance(mark, Raster)
             ],
         }
         numbers = models.CustomJSHover(args={"names": [], "log": False}, code=_VALUE)
         formats = {"@x": "datetime" if chart.dated else numbers, "@y": numbers, "@image": self._values}
+        if chart.extent:
+            place = models.CustomJSHover(code=f"const tick = Number(value.toFixed(2)), sides = format{_DEGREES}")
+            formats |= {"$x": place, "$y": place}
         tools: list[Any] = [
             models.HoverTool(renderers=renderers, tooltips=text, formatters=formats, visible=False, limit=1)
             for text, renderers in hovers.items()

@@ -31,7 +31,10 @@ async function copy(button) {
 
 export function render({model}) {
   const root = Object.assign(document.createElement("div"), {className: "blocks"})
+  let drawn, pressed
   const draw = () => {
+    if (pressed || drawn === model.html) return
+    drawn = model.html
     const focused = root.getRootNode().activeElement?.dataset.act
     const scrolled = [...root.querySelectorAll(".scroll")].map((box) => box.scrollTop)
     root.innerHTML = model.html
@@ -40,6 +43,16 @@ export function render({model}) {
     }
     root.querySelectorAll(".scroll").forEach((box, n) => scrolled[n] && (box.scrollTop = scrolled[n]))
     if (focused) root.querySelector(`[data-act="${CSS.escape(focused)}"]`)?.focus({preventScroll: true})
+  }
+  // A button that is replaced between press and release, as a progress bar's is, would lose its click.
+  root.onpointerdown = ({target, button}) => {
+    if (button || !target.closest("button")) return
+    const press = (pressed = new AbortController())
+    const release = () => {
+      press.abort()
+      setTimeout(() => { if (pressed === press) pressed = null; draw() })
+    }
+    for (const kind of ["pointerup", "pointercancel", "blur"]) addEventListener(kind, release, {signal: press.signal})
   }
   root.onclick = ({target}) => {
     const button = target.closest("button")

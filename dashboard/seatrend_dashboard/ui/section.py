@@ -54,7 +54,8 @@ class SectionView:
         self._texts = [Html(context.bridge)]
         self._parts = [""]
         self._markup = Markup()
-        self._status = ""
+        self._status, self._dimmed = "", False
+        self._shown: Run | None = None
         self._buttons = Markup()
         self.layout = column(*self._texts)
         self._built: list[tuple[Figure, LiveFigure]] = []
@@ -69,7 +70,7 @@ class SectionView:
         return shown
 
     def show(self, outcome: Sequence[Block] | Failure, run: Run) -> None:
-        self.failure = outcome if isinstance(outcome, Failure) else None
+        self._shown, self.failure = run, outcome if isinstance(outcome, Failure) else None
         shown = outcome.blocks if isinstance(outcome, Failure) else outcome
         current = not run.is_stale(self.context.runner.state)
         for block in shown:
@@ -117,25 +118,27 @@ class SectionView:
         parts = [] if repeated else self._parts
         for number, text in enumerate(self._texts):
             html = parts[number] if number < len(parts) else ""
-            if self._status:
-                html = self._status * (number == 0) + f'<div class="stale">{html}</div>'
-            text.write(html, self._markup.actions | self._buttons.actions)
+            if self._dimmed:
+                html = f'<div class="stale">{html}</div>'
+            text.write(self._status * (number == 0) + html, self._markup.actions | self._buttons.actions)
 
     def _waiting(self, run: Run | None) -> None:
-        markup, status = Markup(), ""
+        markup, status, runner = Markup(), "", self.context.runner
         if run:
             done = "" if run.fraction is None else f' value="{run.fraction:.2f}"'
             words = "Compiling this method, which happens only once…" if compiling.is_compiling() else "Computing…"
-            cancel = markup.button(Button("Cancel", self._ask(self.job.stop))) if run.fraction is not None else ""
+            cancel = markup.button(Button("Cancel", self._ask(runner.cancel))) if run.fraction is not None else ""
             status = f'<progress aria-label="Progress"{done}></progress>{words}{cancel}'
         elif self.job.stopped:
-            status = f"Cancelled.{markup.button(Button('Compute', self._ask(self.job.restart)))}"
+            status = f"Cancelled.{markup.button(Button('Compute', self._ask(runner.resume)))}"
         status = f'<div class="status" role="status">{status}</div>' if status else ""
-        if status != self._status:
-            if bool(status) != bool(self._status):
+        # A preview is of the present settings, so it is not dimmed.
+        dimmed = bool(status) and self._shown is not (run or self.job.finished)
+        if (status, dimmed) != (self._status, self._dimmed):
+            if dimmed != self._dimmed:
                 for figure in self.figures:
-                    figure.root.styles = {**figure.root.styles, "opacity": "0.4" if status else "1"}
-            self._status, self._buttons = status, markup
+                    figure.root.styles = {**figure.root.styles, "opacity": "0.4" if dimmed else "1"}
+            self._status, self._dimmed, self._buttons = status, dimmed, markup
             self._write()
 
     def _ask(self, function: Callable[[], None]) -> Callable[[], None]:
