@@ -5,7 +5,10 @@ import threading
 import weakref
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, is_dataclass
+from functools import partial
 from hashlib import blake2b
 from typing import Any, TypeVar
 
@@ -25,6 +28,23 @@ _OVERHEAD = 20_000
 
 class Cancelled(BaseException):
     """Not an Exception, so that no handler in a method mistakes it for a failed fit."""
+
+
+class Declined(Cancelled):
+    """Cancelled by the user, and not because a setting changed."""
+
+
+_declined: ContextVar[set[Hashable]] = ContextVar("declined")
+
+
+@contextmanager
+def declining(calls: set[Hashable]) -> Iterator[None]:
+    """Add to ``calls`` those that are declined inside the block, and do not begin one that is there already."""
+    token = _declined.set(calls)
+    try:
+        yield
+    finally:
+        _declined.reset(token)
 
 
 @dataclass
@@ -58,11 +78,21 @@ class Cache:
 
     def call(self, function: Callable[..., Result], /, *arguments: Any, **options: Any) -> Result:
         key = (function, self._token(arguments), self._token(options))
+        declined = _declined.get(set())
+        try:
+            return self._result(key, partial(function, *arguments, **options), declined)
+        except Declined:
+            declined.add(key)
+            raise
+
+    def _result(self, key: Hashable, compute: Callable[[], Result], declined: set[Hashable]) -> Result:
         while True:
             with self._lock:
                 if key in self._results:
                     self._results.move_to_end(key)
                     return self._results[key][0]
+                if key in declined:
+                    raise Declined
                 other = self._pending.get(key)
                 if other is None:
                     mine = self._pending[key] = _Pending()
@@ -83,7 +113,7 @@ class Cache:
 
         try:
             with execution.running(progress=share):
-                result = function(*arguments, **options)
+                result = compute()
             self._keep(key, result)
             return result
         finally:

@@ -6,14 +6,14 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import seatrend as st
 from seatrend_dashboard.blocks import Block, Button, Buttons, Effect, Note
-from seatrend_dashboard.cache import Cancelled
+from seatrend_dashboard.cache import Cancelled, Declined, declining
 from seatrend_dashboard.controls import Control
 from seatrend_dashboard.pages.base import Unsuitable
 from seatrend_dashboard.records import SAMPLE
@@ -106,20 +106,21 @@ class Job:
             self.runner.post(partial(self._watch, run), PATIENCE)
 
     def stop(self) -> None:
-        """Cancel at the user's wish. It stays so until a setting changes or the runner's ``resume`` is called."""
+        """Cancel at the user's wish. It stays so until a setting changes the work, or the runner resumes."""
         if self.running:
             self.stopped = self.running.cancelled = True
 
     def _work(self, run: Run) -> None:
         try:
-            with st.running(progress=partial(self._report, run), scheduler=run.scene.workspace.scheduler):
+            progress, scheduler = partial(self._report, run), run.scene.workspace.scheduler
+            with st.running(progress=progress, scheduler=scheduler), declining(self.runner.declined):
                 outcome = self.compute(run.scene)
                 if isinstance(outcome, Iterator):
                     for stage in outcome:
                         self.runner.post(partial(self._show_stage, run, stage), 0)
                     outcome = stage
-        except Cancelled:
-            outcome = Cancelled
+        except Cancelled as cancelled:
+            outcome = type(cancelled)  # its traceback would keep the half-made map in memory
         except Exception as error:
             outcome = Failure.of(error)
         self._end(run, outcome)
@@ -127,8 +128,9 @@ class Job:
     def _report(self, run: Run, fraction: float) -> None:
         if run.cancelled:
             # The section is free at once, though its thread may go on with work that others wait for.
-            self._end(run, Cancelled)
-            raise Cancelled
+            cancelled = Declined if self.stopped else Cancelled
+            self._end(run, cancelled)
+            raise cancelled
         run.fraction = fraction
 
     def _end(self, run: Run, outcome: Any) -> None:
@@ -147,7 +149,9 @@ class Job:
             self.runner.post(partial(self._watch, run), PATIENCE)
 
     def _finish(self, run: Run, outcome: Any) -> None:
-        worth_showing = outcome is not Cancelled and (self.live or not run.is_stale(self.runner.state))
+        self.stopped |= outcome is Declined
+        cancelled = outcome is Cancelled or outcome is Declined
+        worth_showing = not cancelled and (self.live or not run.is_stale(self.runner.state))
         self.running, self.finished = None, run if worth_showing or self.stopped else None
         if worth_showing:
             self.stopped = False
@@ -166,6 +170,8 @@ class Runner:
     def __init__(self, state: State, post: Post | None = None) -> None:
         self.state = state
         self.jobs: list[Job] = []
+        # What the user cancelled. Another place on the same map must not start it again.
+        self.declined: set[Hashable] = set()
         self.tell: Callable[[str], None] = log.warning
         self._post = post
         self._changed_at = 0.0
@@ -229,6 +235,7 @@ class Runner:
                 job.stop()
 
     def resume(self) -> None:
+        self.declined = set()
         for job in self.jobs:
             if job.stopped:
                 job.finished = None

@@ -176,6 +176,14 @@ def test_a_map_that_two_sections_wait_for_outlives_the_one_that_began_it_and_is_
     page.run()
     assert stopped.wait(30)
     assert [job.stopped for job in page.runner.jobs] == [False, True, True]
+    page.run(until=lambda: page.runner.declined)
+    page.state.update({A: 0})
+    page.run()
+    assert all(job.stopped for job in page.runner.jobs) and starts == [1]
+    page.runner.resume()
+    page.run(until=computing)
+    page.runner.close()
+    assert starts == [1, 1]
 
 
 def test_a_preview_comes_first_and_an_error_becomes_a_message():
