@@ -163,8 +163,11 @@ class Driver:
                 for (const _ of [1, 2]) {
                     await pause(60)
                     if (await Promise.race([window.seatrend.idle(), late])) return false
-                    const drawn = Promise.all(plots().map((view) => view.ready))
-                    await Promise.race([drawn, pause(3000)])
+                    // When BokehJS replaces a timer for painting, the plot is painted but is never "ready" again.
+                    const stuck = (window.stuckPlots ??= new WeakSet())
+                    await Promise.all(plots().filter((view) => !stuck.has(view)).map(async (view) => {
+                        if (await Promise.race([view.ready, pause(3000).then(() => "late")]) == "late") stuck.add(view)
+                    }))
                     await new Promise(requestAnimationFrame)
                 }
                 return true
