@@ -60,7 +60,7 @@ def peak_megabytes(work: Callable[[], object]) -> float:
 def rows() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         small, large = export(Path(folder, "small.csv"), 40_000), export(Path(folder, "large.csv"), 400_000)
-        what = f"Read a {large.stat().st_size / 1e6:.0f} MB, 400,000-row export"
+        what = f"Read an export of {large.stat().st_size / 1e6:.0f} MB and 400,000 rows"
         usual, tenfold = seconds(afresh(small)), once(afresh(large))
         switch = seconds(lambda: read_table(large, where=WHERE | {"station": "Station 4"}))
         pandas = once(lambda: pd.read_csv(large, sep=";", decimal=",", encoding="latin-1"))

@@ -102,7 +102,9 @@ def test_an_uploaded_table_asks_which_station_and_its_markup_stays_text(dashboar
     frame.to_csv(path, sep=";", decimal=",", index=False, date_format="%d/%m/%Y")
     page = dashboard(record=["sample:el-nino"]).tab("Data").upload("Upload files", path)
     assert "more than one way" in page.verdict
+    assert not page.widget("Period").count()
     page.pick("Station", "=Nord")
+    assert page.value("Period") == "2001"
     assert page.facts["Times"] == "144"
     expected = st.fit_trend(xr.DataArray(values["=Nord"], {"time": months}))
     assert page.click("Analyse").verdict.startswith("Rising")

@@ -110,7 +110,7 @@ class Sidebar:
         if not current:
             return
         self._set(self._record, options=outcome.records, value=outcome.sources)
-        self._set(self._period, disabled=outcome.years[0] == outcome.years[1])
+        self._set(self._period, visible=bool(outcome.years[0]), disabled=outcome.years[0] == outcome.years[1])
         if outcome.years[0]:
             self._years = first, last = outcome.years
             self._set(self._period, start=first, end=max(last, first + 1), value=outcome.period)
