@@ -18,16 +18,17 @@ pytestmark = pytest.mark.browser
 def test_every_tab_opens_on_every_sample_and_so_does_every_example(dashboard):
     # The examples bring back each tab's own map.
     page = dashboard(**{f"{tab}.layer": "mean" for tab in settings.TABS})
+    tabs = list(settings.TABS.values())
     for name, sample in SAMPLES.items():
         page.choose("Record", title_of((f"sample:{name}",)))
-        for tab in settings.TABS.values():
+        for tab in tabs:
             text = page.tab(tab).text
             assert "Something went wrong" not in text
             assert ("Synthetic data" in text) == sample.synthetic
             offered = page.page.get_by_role("button", name="Open ").count()
             assert page.visible(".verdict").count() or offered, (name, tab, text)
             page.check()
-        page.tab("Trends")
+        tabs.reverse()  # the next sample opens on the tab that this one ended on
     examples = [tab for tab in pages().values() if tab.example]
     assert len(examples) >= 5
     for tab in examples:
