@@ -4,8 +4,10 @@ import csv
 import io
 import json
 import re
+from importlib import import_module
 from xml.etree import ElementTree
 
+import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,6 +46,16 @@ def test_a_journal_figure_holds_the_labels_as_text_and_says_what_is_synthetic(sc
     assert picture.info["dpi"][0] == pytest.approx(300, abs=1)
     assert json.loads(picture.info["Description"])["source"] == "sample:station"
     assert pdf.startswith(b"%PDF")
+
+
+def test_a_figure_keeps_its_colours_in_a_notebook_that_plots_with_bokeh(monkeypatch, tmp_path):
+    import_module("holoviews.plotting.bokeh")
+    monkeypatch.setattr(hv.Store, "current_backend", "bokeh")
+    x = np.arange(5.0)
+    marks = [Shades(x[:1], x[1:2], colour="#ff0000"), Band(x, x - 1, x + 1, colour="#00ff00")]
+    Figure("Test", [Chart(marks)]).save(path := tmp_path / "figure.svg")
+    assert {"#ff0000", "#00ff00"} <= set(re.findall(r"fill: (#\w+)", path.read_text()))
+    assert hv.Store.current_backend == "bokeh"
 
 
 def test_a_table_exports_in_full_with_its_source_and_no_formulas(scene):

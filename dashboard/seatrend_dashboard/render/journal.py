@@ -81,7 +81,12 @@ def _draw_marks(chart: Chart, canvas: Canvas, axes: Any) -> None:
         limits = chart.x_range and tuple(dates.date2num(chart.x_range))
         bare = replace(bare, marks=[_in_days(mark) for mark in chart.marks if not is_empty(mark)], x_range=limits)
     overlay = to_overlay(bare, "matplotlib").opts(backend="matplotlib", show_legend=False)
-    hv.Store.renderers["matplotlib"].get_plot(overlay, fig=canvas, axis=axes)
+    # HoloViews takes default styles from the current back end, and Bokeh's would override our colours.
+    current, hv.Store.current_backend = hv.Store.current_backend, "matplotlib"
+    try:
+        hv.Store.renderers["matplotlib"].get_plot(overlay, fig=canvas, axis=axes)
+    finally:
+        hv.Store.current_backend = current
 
 
 def _label(chart: Chart, canvas: Canvas, axes: Any) -> None:
