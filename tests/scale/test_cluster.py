@@ -87,10 +87,11 @@ def test_a_worker_killed_mid_run_changes_nothing(cluster, lazy, cube):
             psutil.Process(workers[0]).kill()
             killed.append(fraction)
 
+    before = tasks_run(cluster)
     with st.running(scheduler=cluster.scheduler_address, progress=kill_one):
         result = st.fit_trend(lazy, log=True)
-    assert killed[0] < 0.8
-    xr.testing.assert_allclose(result.compute(), st.fit_trend(cube, log=True).compute(), rtol=1e-12)
+    assert killed[0] < 0.8 and tasks_run(cluster) > before
+    xr.testing.assert_equal(result.compute(), st.fit_trend(cube, log=True).compute())
 
 
 def test_a_scheduler_that_is_not_there_is_explained(folder, cli, monkeypatch):
