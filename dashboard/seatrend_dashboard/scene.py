@@ -19,7 +19,7 @@ from seatrend_dashboard import settings
 from seatrend_dashboard.controls import Changes, Control
 from seatrend_dashboard.places import Place
 from seatrend_dashboard.records import ALIGNED, SAMPLE, keep_sensors, one_sensor
-from seatrend_dashboard.workspace import Sources, Workspace, title_of
+from seatrend_dashboard.workspace import Sources, Workspace, by_title, title_of
 
 Value = TypeVar("Value")
 
@@ -79,11 +79,7 @@ class Scene:
     def other_records(self) -> dict[str, Sources]:
         """The other records named at start-up or opened since, by title."""
         others = [sources for sources in (*self.workspace.records, *self.visit.opened) if sources != self.sources]
-        titles = [title_of(sources) for sources in others]
-        return {
-            title if titles.count(title) == 1 else " + ".join(sources): sources
-            for title, sources in zip(titles, others, strict=True)
-        }
+        return by_title(others)
 
     @property
     def read_options(self) -> dict[str, Any]:

@@ -33,6 +33,15 @@ def title_of(sources: Sources) -> str:
     return " + ".join(names)
 
 
+def by_title(records: Sequence[Sources]) -> dict[str, Sources]:
+    """Records that would share a title go by their paths."""
+    titles = [title_of(sources) for sources in records]
+    return {
+        title if titles.count(title) == 1 else " + ".join(sources): sources
+        for title, sources in zip(titles, records, strict=True)
+    }
+
+
 @dataclass
 class Workspace:
     """``named`` are the records named at start-up. Only they, and what lies under ``folders``, can be read."""

@@ -192,15 +192,13 @@ def against_map(scene: Scene) -> list[Block]:
     if not (place := scene.place):
         return []
     own = model.result(scene)
-    if place.kind == "at" and not own["significant"]:
+    if place.kind != "at":
+        summary = scene.cached(st.trend.summarise_map, model.whole_map(scene), **place.keywords)
+        return [Note(text)] if (text := verdicts.against_region(own, summary)) else []
+    if not own["significant"]:
         return []
-    maps = model.whole_map(scene)
-    if place.kind == "at":
-        marked = maps["significant"].sel(lat=own["lat"].item(), lon=own["lon"].item()).item()
-        text = unmarked_text(own["p_value"].item()) if not marked else ""
-    else:
-        text = verdicts.against_region(own, scene.cached(st.trend.summarise_map, maps, **place.keywords))
-    return [Note(text)] if text else []
+    marked = model.whole_map(scene)["significant"].sel(lat=own["lat"].item(), lon=own["lon"].item()).item()
+    return [] if marked else [Note(unmarked_text(own["p_value"].item()))]
 
 
 def statistics(scene: Scene) -> list[Block]:

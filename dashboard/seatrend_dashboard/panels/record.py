@@ -14,7 +14,7 @@ from seatrend_dashboard.places import Place
 from seatrend_dashboard.records import ALIGNED
 from seatrend_dashboard.scene import Scene
 from seatrend_dashboard.wording import axis_label
-from seatrend_dashboard.workspace import Sources, title_of
+from seatrend_dashboard.workspace import Sources, by_title
 
 
 @dataclass
@@ -34,12 +34,7 @@ def choices(scene: Scene) -> Choices:
     workspace = scene.workspace
     own = [workspace.first_record(), *workspace.records, *scene.visit.opened, scene.sources]
     known = dict.fromkeys([*(sources for sources in own if sources not in workspace.samples), *workspace.samples])
-    titles = [title_of(sources) for sources in known]
-    records = {
-        title if titles.count(title) == 1 else " + ".join(sources): sources
-        for title, sources in zip(titles, known, strict=True)
-    }
-    found = Choices(records, scene.sources, [Options(settings.VARIABLE, choices={}, disabled=True)])
+    found = Choices(by_title(list(known)), scene.sources, [Options(settings.VARIABLE, choices={}, disabled=True)])
     try:
         record = scene.whole_record
         variables = {str(name): axis_label(record[name]) for name in record.data_vars}
